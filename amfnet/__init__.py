@@ -1,0 +1,33 @@
+"""Total ozone from nadir UV satellites: DOAS with neural air mass factors.
+
+The public interface is what this module exports, and ``amfnet.rt.amf``. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from amfnet import rt
+    from amfnet.data.level1 import open_level1
+    from amfnet.emulator import Emulator
+    from amfnet.errors import InputError
+    from amfnet.retrieval.pipeline import retrieve
+
+__version__ = "0.1.0"
+__all__ = ["Emulator", "InputError", "open_level1", "retrieve", "rt"]
+
+_HOMES = {
+    "Emulator": "amfnet.emulator",
+    "InputError": "amfnet.errors",
+    "open_level1": "amfnet.data.level1",
+    "retrieve": "amfnet.retrieval.pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that ``amfnet --help`` does not wait for xarray."""
+    if name == "rt":
+        return import_module("amfnet.rt")
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'amfnet' has no attribute {name!r}")

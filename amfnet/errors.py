@@ -1,0 +1,26 @@
+"""The errors that users are meant to see."""
+
+from importlib.util import find_spec
+
+_EXTRA_MODULES = {
+    "train": ("torch", "lightning", "optuna", "sklearn", "onnx", "sasktran2", "tomli_w"),
+    "cluster": ("distributed",),
+}
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the file, or the argument, and the cause."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is absent. The message says what to install."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Raise MissingExtraError unless ``modules`` (default: all of the extra's) can be imported."""
+    missing = [name for name in modules or _EXTRA_MODULES[extra] if find_spec(name) is None]
+    if missing:
+        raise MissingExtraError(
+            f"this needs the '{extra}' extra ({', '.join(missing)} not found): "
+            f"run pip install '.[{extra}]' in the amfnet checkout"
+        )

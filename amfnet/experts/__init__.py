@@ -1,0 +1,1 @@
+"""Expert networks: bagging, training and search."""

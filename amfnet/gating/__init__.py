@@ -1,0 +1,1 @@
+"""The gate, the mixture of experts and its export to ONNX."""

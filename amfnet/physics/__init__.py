@@ -1,0 +1,1 @@
+"""Angles, units, profiles, spectroscopy and slit functions, as plain array functions."""

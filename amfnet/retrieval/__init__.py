@@ -1,0 +1,1 @@
+"""From level-1 spectra to total ozone."""

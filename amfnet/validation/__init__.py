@@ -1,0 +1,1 @@
+"""Accuracy against direct RT, comparisons with ground stations, figures and reports."""
