@@ -1,0 +1,37 @@
+"""Positions and distances on a spherical Earth."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+EARTH_RADIUS_KM = 6371.0
+
+
+def wrap_longitude(longitude_deg: ArrayLike) -> np.ndarray:
+    """Longitudes from -180 up to 180."""
+    return (np.asarray(longitude_deg, dtype=float) + 180) % 360 - 180
+
+
+def unit_vectors(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> np.ndarray:
+    """Earth-centred unit vectors (..., 3), which have no seam at the date line or the poles."""
+    latitude, longitude = np.radians(latitude_deg, dtype=float), np.radians(longitude_deg, dtype=float)
+    ring = np.cos(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], axis=-1)
+
+
+def distance_km(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Great-circle distance between unit vectors."""
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=-1) / 2, 1))
+
+
+def destination(
+    latitude_deg: np.ndarray, longitude_deg: np.ndarray, azimuth_deg: np.ndarray, path_km: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Latitude and longitude reached along a great circle; the azimuth is clockwise from north."""
+    latitude, azimuth, arc = np.radians(latitude_deg), np.radians(azimuth_deg), path_km / EARTH_RADIUS_KM
+    up = np.sin(latitude) * np.cos(arc) + np.cos(latitude) * np.sin(arc) * np.cos(azimuth)
+    out = np.cos(latitude) * np.cos(arc) - np.sin(latitude) * np.sin(arc) * np.cos(azimuth)
+    east = np.sin(arc) * np.sin(azimuth)
+    return (
+        np.degrees(np.arctan2(up, np.hypot(out, east))),
+        wrap_longitude(longitude_deg + np.degrees(np.arctan2(east, out))),
+    )

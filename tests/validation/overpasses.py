@@ -1,0 +1,58 @@
+"""Made-up level 2 for tests: swaths of a sun-synchronous orbit over a known ozone field."""
+
+import numpy as np
+import xarray as xr
+
+PIXEL = ("scanline", "ground_pixel")
+
+
+def true_ozone(latitude, longitude):
+    """A smooth field in DU, with a wave so that a misplaced pixel shows."""
+    latitude, longitude = np.radians(latitude), np.radians(longitude)
+    return 270 + 90 * np.sin(latitude) ** 2 + 25 * np.sin(2 * latitude) * np.cos(2 * longitude)
+
+
+def swath(latitude, longitude, ozone, time="2020-06-15T12:00", **others):
+    """A hand-made level 2, with no attributes; arguments broadcast to (scanline, ground_pixel)."""
+    fields = dict(latitude=latitude, longitude=longitude, ozone_total_column=ozone, **others)
+    arrays = np.broadcast_arrays(*(np.atleast_2d(np.asarray(field, float)) for field in fields.values()))
+    times = np.broadcast_to(np.asarray(time, "datetime64[ns]"), len(arrays[0]))
+    variables = {name: (PIXEL, array.copy()) for name, array in zip(fields, arrays, strict=True)}
+    return xr.Dataset({**variables, "time": ("scanline", times.copy())})
+
+
+def orbit(equator_time="2020-03-20T12:00", scanlines=60, rows=20):
+    """The day side of an orbit inclined by 98.7 degrees that crosses the equator at 13:30 local time."""
+    crossing = np.datetime64(equator_time, "ns")
+    hour = (crossing - crossing.astype("datetime64[D]")) / np.timedelta64(1, "h")
+    along = np.radians(np.linspace(-95, 95, scanlines))[:, None]
+    across = np.radians(np.linspace(-11.5, 11.5, rows))  # 2560 km, from west to east
+    tilt = np.radians(98.7)
+    x = np.cos(along) * np.cos(across)
+    y = np.sin(along) * np.cos(tilt) * np.cos(across) + np.sin(tilt) * np.sin(across)
+    z = np.sin(along) * np.sin(tilt) * np.cos(across) - np.cos(tilt) * np.sin(across)
+    minutes = 101 * along / (2 * np.pi)
+    latitude = np.degrees(np.arcsin(z))
+    longitude = (np.degrees(np.arctan2(y, x)) + 15 * (13.5 - hour) - minutes / 4 + 180) % 360 - 180
+    sun_cosine = x * np.cos(np.radians(22.5)) - y * np.sin(np.radians(22.5))  # at an equinox
+    return swath(
+        latitude,
+        longitude,
+        true_ozone(latitude, longitude),
+        crossing + (60e9 * minutes[:, 0]).astype("timedelta64[ns]"),
+        solar_zenith_angle=np.degrees(np.arccos(sun_cosine)),
+        viewing_zenith_angle=np.abs(np.linspace(-66, 66, rows)),
+        qa_value=1.0,
+    )
+
+
+def orbits(count, first="2020-03-20T00:30", **size):
+    return [orbit(np.datetime64(first) + np.timedelta64(101 * n, "m"), **size) for n in range(count)]
+
+
+def save(folder, swaths):
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"orbit_{number:03d}.nc" for number in range(len(swaths))]
+    for path, level2 in zip(paths, swaths, strict=True):
+        level2.to_netcdf(path)
+    return paths
