@@ -1,0 +1,115 @@
+"""Column-classified ozone climatologies: the profile to assume for a column, a latitude and a date."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from amfnet.errors import InputError
+from amfnet.physics import packaged
+from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.profiles import bracket, on_columns, v7_profile
+
+#: No layer of a seasonal profile falls below this share of the TOMS V7 layer.
+_LEAST_SHARE = 0.25
+
+#: (total column from 1013.25 hPa, indices of the places) -> profiles (n, 11) that sum to that column
+ProfileMap = Callable[[np.ndarray, np.ndarray | slice], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Climatology:
+    """A named rule for profiles. ``at(latitude_deg, year_fraction)`` fixes the places, as 1-D arrays,
+    and does once the work that does not depend on the column."""
+
+    name: str
+    at: Callable[[np.ndarray, np.ndarray], ProfileMap]
+
+    def profile(self, ozone_du: ArrayLike, latitude_deg: ArrayLike, year_fraction: ArrayLike) -> np.ndarray:
+        """Umkehr partial columns (..., 11) in DU that sum to ``ozone_du``."""
+        column, latitude, season = np.broadcast_arrays(ozone_du, latitude_deg, year_fraction)
+        profiles = self.at(latitude.ravel(), season.ravel())(column.ravel(), slice(None))
+        return profiles.reshape(*column.shape, N_LAYERS)
+
+
+def _corners(
+    latitudes: np.ndarray, latitude: np.ndarray, season: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flat indices and weights (n, 4) in a month x latitude grid. Months stand at their middles."""
+    row, north = bracket(np.interp(latitude, latitudes, np.arange(latitudes.size)), latitudes.size)
+    month, later = bracket((season * 12.0 - 0.5) % 12, 13)
+    first, second = month * latitudes.size + row, (month + 1) % 12 * latitudes.size + row
+    weights = [(1 - later) * (1 - north), (1 - later) * north, later * (1 - north), later * north]
+    return np.stack([first, first + 1, second, second + 1], -1), np.stack(weights, -1).astype(np.float32)
+
+
+def _mix(rows: np.ndarray, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (weights[:, None, :] @ rows.take(indices, axis=0))[:, 0]
+
+
+def toms_v7() -> Climatology:
+    """TOMS V7: the same in every month and in both hemispheres."""
+    return Climatology(
+        "toms-v7", lambda latitude, _: lambda column, which: v7_profile(column, latitude[which])
+    )
+
+
+@cache
+def seasonal() -> Climatology:
+    """Labow(month, latitude) + V7(latitude, column) - V7(latitude, Labow's column).
+
+    Far from Labow's column a layer can turn negative. Each is held at a quarter of its V7 value or
+    more, and the profile is then scaled back to the column.
+    """
+    labow = packaged("labow")
+
+    def at(latitude: np.ndarray, season: np.ndarray) -> ProfileMap:
+        mean = _mix(
+            labow["profile_du"].reshape(-1, N_LAYERS), *_corners(labow["latitude_deg"], latitude, season)
+        )
+        anomaly = mean - v7_profile(mean.sum(axis=-1), latitude)
+
+        def profile(column: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
+            standard = v7_profile(column, latitude[which])
+            layers = np.maximum(standard + anomaly[which], _LEAST_SHARE * standard)
+            return layers * (column / (layers @ np.ones(N_LAYERS, layers.dtype)))[:, None]
+
+        return profile
+
+    return Climatology("seasonal", at)
+
+
+def tabulated(month: np.ndarray, latitude_deg: np.ndarray, profile_du: np.ndarray, name: str) -> Climatology:
+    """A climatology from rows of month (1-12), latitude and profile, with any column classes in each cell.
+
+    Linear in column, latitude and time. Beyond a cell's classes its end profile is scaled to the column;
+    beyond the outermost latitudes their profiles are kept.
+    """
+    latitudes = np.unique(latitude_deg)
+    totals = profile_du.sum(axis=1)
+    step = 5.0
+    grid = np.arange(step, 800.0, step)
+    table = np.empty((12, latitudes.size, grid.size, N_LAYERS), np.float32)
+    for index, row in np.ndindex(table.shape[:2]):
+        cell = np.flatnonzero((month == index + 1) & (latitude_deg == latitudes[row]))
+        if not cell.size:
+            raise InputError(f"{name}: no profile for month {index + 1} at latitude {latitudes[row]:g}")
+        cell = cell[np.argsort(totals[cell])]
+        table[index, row] = on_columns(grid, totals[cell], profile_du[cell], scale=True)
+    if latitudes.size == 1:
+        latitudes, table = np.array([-90.0, 90.0]), table.repeat(2, axis=1)
+    rows = table.reshape(-1, N_LAYERS)
+
+    def at(latitude: np.ndarray, season: np.ndarray) -> ProfileMap:
+        cells, weights = _corners(latitudes, latitude, season)
+
+        def profile(column: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
+            lower, upward = bracket(column / step - 1, grid.size)
+            indices, share = cells[which] * grid.size + lower[:, None], upward[:, None] * weights[which]
+            return _mix(rows, np.hstack([indices, indices + 1]), np.hstack([weights[which] - share, share]))
+
+        return profile
+
+    return Climatology(name, at)

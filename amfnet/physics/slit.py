@@ -1,0 +1,94 @@
+"""Slit functions, and convolution of spectra on the atlas grid with them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from amfnet.physics.spectra import ATLAS_NM, STEP_NM
+
+_MAX_REACH_NM = 2.5
+
+
+@dataclass(frozen=True)
+class SuperGaussianSlit:
+    """exp(-ln 2 |2 x / FWHM|^shape), for each detector row. Shape 2 is a Gaussian."""
+
+    fwhm_nm: np.ndarray
+    shape: np.ndarray
+
+    @property
+    def reach_nm(self) -> float:
+        """The offset beyond which every row's response is under 1e-5 of its peak."""
+        return float(np.max(self.fwhm_nm / 2 * 16.6 ** (1 / self.shape)))
+
+    def rows(self, which: slice | np.ndarray) -> "SuperGaussianSlit":
+        return SuperGaussianSlit(self.fwhm_nm[which], self.shape[which])
+
+    def __call__(self, centre_nm: np.ndarray, offset_nm: np.ndarray) -> np.ndarray:
+        """Response (row, channel, offset) of the channels at ``centre_nm`` to light at centre + offset."""
+        width, shape = (np.asarray(a, np.float32)[:, None, None] for a in (self.fwhm_nm / 2, self.shape))
+        logarithm = np.log(np.abs(offset_nm / width) + np.float32(1e-6))
+        return np.exp(np.float32(-np.log(2)) * np.exp(np.minimum(shape * logarithm, 4)))
+
+
+@dataclass(frozen=True)
+class TabulatedSlit:
+    """A measured response (offset, centre), used for every detector row.
+
+    The offset is the light's wavelength minus the channel's. Beyond the tabulated centres the nearest serves.
+    """
+
+    centre_nm: np.ndarray
+    offset_nm: np.ndarray
+    response: np.ndarray
+
+    @property
+    def reach_nm(self) -> float:
+        felt = (self.response > 1e-5 * self.response.max()).any(axis=1)
+        return float(np.abs(self.offset_nm[felt]).max())
+
+    @property
+    def fwhm_nm(self) -> np.ndarray:
+        """Full width at half maximum near 330 nm."""
+        offset = np.linspace(self.offset_nm[0], self.offset_nm[-1], 4001)
+        response = self(np.array([[330.0]]), offset[None, None])[0, 0]
+        return np.ptp(offset[response >= response.max() / 2])[None]
+
+    def rows(self, which: slice | np.ndarray) -> "TabulatedSlit":
+        return self
+
+    def __call__(self, centre_nm: np.ndarray, offset_nm: np.ndarray) -> np.ndarray:
+        if self.centre_nm.size == 1:
+            return np.interp(offset_nm, self.offset_nm, self.response[:, 0], left=0, right=0)
+        table = RegularGridInterpolator(
+            (self.offset_nm, self.centre_nm), self.response, bounds_error=False, fill_value=0.0
+        )
+        return table((offset_nm, np.clip(centre_nm, self.centre_nm[0], self.centre_nm[-1])[..., None]))
+
+
+Slit = SuperGaussianSlit | TabulatedSlit
+
+
+class Convolution:
+    """Applies a slit at the channel wavelengths (row, channel) to spectra given on ATLAS_NM."""
+
+    def __init__(self, slit: Slit, wavelength_nm: np.ndarray) -> None:
+        half = int(min(slit.reach_nm, _MAX_REACH_NM) / STEP_NM) + 1
+        nearest = np.rint((wavelength_nm - ATLAS_NM[0]) / STEP_NM).astype(np.intp)
+        self._first = np.clip(nearest - half, 0, ATLAS_NM.size - 2 * half - 1)
+        start = (ATLAS_NM[self._first] - wavelength_nm).astype(np.float32)
+        weights = slit(wavelength_nm, start[..., None] + np.arange(2 * half + 1, dtype=np.float32) * STEP_NM)
+        self._weights = weights / weights.sum(axis=-1, keepdims=True, dtype=float)
+
+    def __call__(self, spectra: np.ndarray) -> np.ndarray:
+        """Spectra (n, wavelength) -> what the channels see (row, channel, n)."""
+        rows, channels, width = self._weights.shape
+        result = np.empty((rows, channels, spectra.shape[0]))
+        channel = np.arange(channels)[:, None]
+        for row, (first, weights) in enumerate(zip(self._first, self._weights, strict=True)):
+            low, high = first.min(), first.max() + width
+            matrix = np.zeros((channels, high - low), spectra.dtype)
+            matrix[channel, (first - low)[:, None] + np.arange(width)] = weights
+            result[row] = matrix @ spectra[:, low:high].T
+        return result

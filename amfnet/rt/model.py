@@ -1,0 +1,92 @@
+"""Direct radiative transfer: radiances and AMFs of one atmosphere, or of many scenes."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from amfnet.data.cross_sections import load_cross_sections
+from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.profiles import v7_profile
+from amfnet.physics.spectra import SPECTRUM_NM, OzoneAbsorption, malicet
+from amfnet.recipe import Aerosol, Recipe, Solver
+from amfnet.rt.atmosphere import Atmosphere, optics
+from amfnet.rt.solver import stokes
+from amfnet.scenes import Scenes
+
+# Without ozone, ln I is a cubic in ln wavelength to 1e-7, so four solutions serve a whole spectrum.
+_OZONE_FREE_NM = 330 + 7 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+
+
+class Spectra(NamedTuple):
+    """Arrays (view or scene, wavelength). Radiances are per unit solar irradiance, in sr-1."""
+
+    amf: np.ndarray
+    log_radiance: np.ndarray
+    log_radiance_ozone_free: np.ndarray
+
+
+@dataclass(frozen=True)
+class Model:
+    """Solver settings and optical properties. The defaults are those of the shipped weights."""
+
+    solver: Solver = field(default_factory=Solver)
+    aerosol: Aerosol = field(default_factory=Aerosol)
+    ozone: OzoneAbsorption = field(default_factory=malicet)
+
+    @classmethod
+    def of(cls, recipe: Recipe) -> "Model":
+        source = recipe.cross_sections
+        return cls(recipe.rt, recipe.aerosol, load_cross_sections(source.ozone, source.medium))
+
+    def solve(
+        self,
+        scene: Atmosphere,
+        viewing_zenith_deg: np.ndarray,
+        relative_azimuth_deg: np.ndarray,
+        wavelength_nm: np.ndarray,
+    ) -> Spectra:
+        """AMF = ln(I without ozone / I with ozone) / vertical optical depth (Spurr et al. 2005, eq. 4)."""
+        free_nm = wavelength_nm if wavelength_nm.size <= _OZONE_FREE_NM.size else _OZONE_FREE_NM
+        per_du = np.hstack(
+            [np.zeros((N_LAYERS, free_nm.size)), self.ozone(wavelength_nm, scene.temperature_k[:, None])]
+        )
+        medium = optics(scene, np.r_[free_nm, wavelength_nm], per_du, self.aerosol, self.solver.levels)
+        light = stokes(medium, scene.solar_zenith_deg, viewing_zenith_deg, relative_azimuth_deg, self.solver)
+        free, absorbed = np.split(np.log(light[..., 0]), [free_nm.size])
+        if free_nm is not wavelength_nm:
+            cubic = np.polynomial.polynomial.polyfit(np.log(free_nm / 330), free, 3)
+            free = np.polynomial.polynomial.polyval(np.log(wavelength_nm / 330), cubic).T
+        depth = scene.ozone_depths(self.ozone, wavelength_nm).sum(axis=0)
+        return Spectra((free - absorbed).T / depth, absorbed.T, free.T)
+
+    def full_spectra(
+        self,
+        scene: Atmosphere,
+        viewing_zenith_deg: np.ndarray,
+        relative_azimuth_deg: np.ndarray,
+        stride: int = 1,
+    ) -> Spectra:
+        """Spectra on SPECTRUM_NM. With a stride, RT runs at every stride-th wavelength; the AMF is
+        interpolated between those, and applied to the optical depth at every wavelength."""
+        solved_nm = np.unique(np.r_[SPECTRUM_NM[::stride], SPECTRUM_NM[-1]])
+        solved = self.solve(scene, viewing_zenith_deg, relative_azimuth_deg, solved_nm)
+        amf, _, free = (np.array([np.interp(SPECTRUM_NM, solved_nm, row) for row in rows]) for rows in solved)
+        return Spectra(amf, free - amf * scene.ozone_depths(self.ozone, SPECTRUM_NM).sum(axis=0), free)
+
+    def spectra(self, scenes: Scenes, wavelength_nm: np.ndarray) -> Spectra:
+        """Each scene at all these wavelengths. Scenes that differ only in their view share a solution."""
+        ozone = scenes["ozone_du"]
+        profiles = v7_profile(ozone[:, 0], scenes["latitude_deg"]) if ozone.shape[1] == 1 else ozone
+        names = ("solar_zenith_deg", "albedo", "pressure_hpa", "latitude_deg", "land_fraction")
+        states = np.column_stack([*(scenes[name] for name in names), profiles]).astype(float)
+        distinct, group = np.unique(states, axis=0, return_inverse=True)
+        results = np.empty((len(Spectra._fields), len(states), wavelength_nm.size))
+        for index, state in enumerate(distinct):
+            which = group.ravel() == index
+            scene = Atmosphere(**dict(zip(names, state, strict=False)), profile_du=state[len(names) :])
+            views = (
+                scenes[name][which].astype(float) for name in ("viewing_zenith_deg", "relative_azimuth_deg")
+            )
+            results[:, which] = self.solve(scene, next(views), next(views), wavelength_nm)
+        return Spectra(*results)

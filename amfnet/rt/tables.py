@@ -1,0 +1,126 @@
+"""Computing the twelve tables of a recipe, in parts that survive an interruption."""
+
+import shutil
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from amfnet.basis import SpectralBasis
+from amfnet.data.tables import BASIS_FILE, VARIABLES, read_basis, read_table, write_basis, write_table
+from amfnet.physics.spectra import SPECTRUM_NM
+from amfnet.progress import completed, in_order
+from amfnet.recipe import Recipe, Solver
+from amfnet.regions import REGIONS, STRATA
+from amfnet.rt import sampling
+from amfnet.rt.model import Model
+from amfnet.rt.sampling import Atmospheres
+from amfnet.scenes import concatenate, select
+
+_PART_SIZE = 128  # atmospheres
+_BASIS_STREAM = 1000
+
+
+def _basis(recipe: Recipe, model: Model, workers: int, scheduler: str | None) -> SpectralBasis:
+    """Only the spectral structure counts here, and cheap scalar RT has the same."""
+    count = -(-recipe.spectrum.basis_atmospheres // len(STRATA))
+    sample = concatenate([sampling.space_filling(recipe, s, count, _BASIS_STREAM, views=2) for s in STRATA])
+    scenes = [sampling.rows(select(sample, slice(i, i + 1))) for i in range(count * len(STRATA))]
+    cheap = replace(model, solver=Solver(polarised=False, streams=4, levels=24))
+    spectra = in_order(
+        partial(cheap.spectra, wavelength_nm=SPECTRUM_NM), scenes, "Spectral basis", workers, scheduler
+    )
+    amf, log_radiance, _ = (np.vstack(parts) for parts in zip(*spectra, strict=True))
+    # Partly cloudy light is a sum of two spectra with like slant columns, so neighbours in absorption are mixed.
+    level = log_radiance - log_radiance[:, -1:]
+    level = level[np.argsort(level.mean(axis=1))]
+    mixed = np.logaddexp(level[:-5], level[5:])[::2]
+    return SpectralBasis.fit(
+        np.log(amf), np.vstack([log_radiance, mixed]), recipe.spectrum.nodes, model.ozone
+    )
+
+
+def _solve_part(
+    model: Model, draft: Solver | None, nodes_nm: np.ndarray, task: tuple[Atmospheres, np.ndarray]
+) -> dict[str, np.ndarray]:
+    atmospheres, exact = task
+    shape = (*atmospheres["viewing_zenith_deg"].shape, nodes_nm.size)
+    runs = [("", model, exact)] + ([("draft_", replace(model, solver=draft), slice(None))] if draft else [])
+    arrays = dict(atmospheres)
+    for prefix, solver, which in runs:
+        spectra = solver.spectra(sampling.rows(select(atmospheres, which)), nodes_nm)  # type: ignore[arg-type]
+        for name in ("amf", "log_radiance_ozone_free"):
+            arrays[prefix + name] = np.full(shape, np.nan, np.float32)
+            arrays[prefix + name][which] = getattr(spectra, name).reshape(-1, *shape[1:])
+    return arrays
+
+
+def missing_tables(recipe: Recipe, folder: Path) -> list[str]:
+    """Names of the tables that a folder lacks. One made from other settings is an error."""
+    paths = [folder / f"{region.name}.nc" for region in REGIONS]
+    for path in filter(Path.exists, paths):
+        read_table(path, recipe)
+    return [path.stem for path in paths if not path.exists()]
+
+
+def compute_tables(
+    recipe: Recipe,
+    samples: list[Atmospheres],
+    nodes_nm: np.ndarray,
+    folder: Path,
+    workers: int,
+    scheduler: str | None,
+) -> None:
+    """Write the folder's missing tables, for one sample of atmospheres per stratum."""
+    missing = missing_tables(recipe, folder)
+    tasks: dict[Path, tuple[Atmospheres, np.ndarray]] = {}
+    parts: dict[tuple[int, int], list[Path]] = {}
+    for stratum, sample in zip(STRATA, samples, strict=True):
+        if not any(region.name in missing for region in REGIONS if region[:2] == stratum[:2]):
+            continue
+        count = len(sample["albedo"])
+        # The head of a Sobol sequence fills the space too. Interleaving gives the parts equal cost.
+        exact = np.arange(count) < np.ceil(count * (recipe.draft.paired_share if recipe.draft else 1))
+        n_parts = -(-count // _PART_SIZE)
+        stem = stratum.name.rsplit("_", 1)[0]
+        parts[stratum[:2]] = [folder / "parts" / f"{stem}_{i + 1}_of_{n_parts}.nc" for i in range(n_parts)]
+        for index, path in enumerate(parts[stratum[:2]]):
+            if path.exists():
+                read_table(path, recipe)
+            else:
+                tasks[path] = select(sample, slice(index, None, n_parts)), exact[index::n_parts]
+    solve, paths = partial(_solve_part, Model.of(recipe), recipe.draft, nodes_nm), list(tasks)
+    for index, arrays in completed(solve, list(tasks.values()), "RT tables", workers, scheduler):
+        write_table(paths[index], arrays, nodes_nm, recipe)
+    for region in REGIONS:
+        if region.name in missing:
+            both_modes = concatenate([read_table(path, recipe) for path in parts[region[:2]]])
+            views = sampling.views_of(recipe, region)
+            table = {
+                name: a[:, views] if "view" in VARIABLES[name][0] else a for name, a in both_modes.items()
+            }
+            write_table(folder / f"{region.name}.nc", table, nodes_nm, recipe)
+    shutil.rmtree(folder / "parts", ignore_errors=True)
+
+
+def build_tables(
+    recipe: Recipe,
+    folder: Path,
+    workers: int,
+    scheduler: str | None = None,
+    basis: SpectralBasis | None = None,
+) -> SpectralBasis:
+    """Compute whatever the folder lacks: the spectral basis, unless one is given, and the tables."""
+    missing = missing_tables(recipe, folder)
+    if not (folder / BASIS_FILE).exists():
+        write_basis(folder, basis or _basis(recipe, Model.of(recipe), workers, scheduler), recipe)
+    basis = read_basis(folder, recipe)
+    if missing:
+        grid, count = recipe.sampling.grid, recipe.sampling.atmospheres // len(STRATA)
+        samples = [
+            sampling.regular(recipe, grid, s) if grid else sampling.space_filling(recipe, s, count, 0)
+            for s in STRATA
+        ]
+        compute_tables(recipe, samples, basis.nodes_nm, folder, workers, scheduler)
+    return basis
