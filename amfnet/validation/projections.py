@@ -21,7 +21,7 @@ from amfnet.validation.sphere import wrap_longitude
 Pair = tuple[np.ndarray, np.ndarray]
 Field = Callable[[np.ndarray, np.ndarray], np.ndarray]  # latitude, longitude -> value or NaN
 
-NO_DATA_COLOUR = "#e4e4e4"
+NO_DATA_COLOUR = "#d6d6d6"  # well apart from the white at the middle of a diverging scale
 
 
 @cache

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-EARTH_RADIUS_KM = 6371.0
+from amfnet.physics.units import EARTH_RADIUS_KM
 
 
 def wrap_longitude(longitude_deg: ArrayLike) -> np.ndarray:

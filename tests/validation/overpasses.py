@@ -1,6 +1,7 @@
 """Made-up level 2 for tests: swaths of a sun-synchronous orbit over a known ozone field."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 PIXEL = ("scanline", "ground_pixel")
@@ -56,3 +57,49 @@ def save(folder, swaths):
     for path, level2 in zip(paths, swaths, strict=True):
         level2.to_netcdf(path)
     return paths
+
+
+def network(seed, stations=24, days=1096, every=3):
+    """A table of ground data and one long swath, with a pixel near each station on each day, unbiased.
+
+    Stations scatter by 0.7 % in calibration; ground and satellite each have 1 % noise.
+    """
+    random = np.random.default_rng(seed)
+    station, day = (grid.ravel() for grid in np.meshgrid(np.arange(stations), np.arange(0, days, every)))
+    latitude = np.linspace(-62, 68, stations)[station]
+    longitude = ((np.arange(stations) * 137.5) % 360 - 180)[station]
+    date = np.datetime64("2019-01-01") + day.astype("timedelta64[D]")
+    truth = true_ozone(latitude, longitude) * random.normal(1, 0.07, day.size)
+    calibration = random.normal(1, 0.007, stations)[station]
+    ground = pd.DataFrame(
+        {
+            "station": [f"Site {number}" for number in station],
+            "latitude": latitude,
+            "longitude": longitude,
+            "date": date,
+            "ozone_du": truth * calibration * random.normal(1, 0.01, day.size),
+            "instrument": np.where(station % 2, "Brewer", "Dobson"),
+        }
+    )
+    # The station lies under a random one of 12 ground pixels, which are 1 degree apart.
+    off_station = np.arange(12) - random.integers(12, size=(day.size, 1)) + 0.1
+    declination = -23.44 * np.cos(2 * np.pi * (day + 10) / 365.25)
+    solar_zenith = np.hypot(latitude - declination, random.uniform(10, 35, day.size)).clip(max=88)
+    level2 = swath(
+        latitude[:, None],
+        longitude[:, None] + off_station,
+        (truth * random.normal(1, 0.01, day.size))[:, None],
+        date + (3600 * (13.5 - longitude / 15)).astype("timedelta64[s]"),
+        solar_zenith_angle=solar_zenith[:, None],
+        cloud_fraction=random.uniform(0, 1, (day.size, 1)),
+        cloud_pressure=random.uniform(300, 1000, (day.size, 1)),
+    )
+    return ground, level2
+
+
+def with_biases(level2, offset, per_degree, per_decade, per_pixel):
+    """Add biases in percent, each slope about the mean of its quantity, so that the offset is the mean."""
+    decades = (level2.time - level2.time.mean()) / np.timedelta64(1, "D") / 3652.5
+    percent = offset + per_degree * (level2.solar_zenith_angle - level2.solar_zenith_angle.mean())
+    percent = percent + per_decade * decades + per_pixel * (level2.ground_pixel - level2.ground_pixel.mean())
+    return level2.assign(ozone_total_column=level2.ozone_total_column * (1 + percent / 100))

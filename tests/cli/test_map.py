@@ -1,0 +1,50 @@
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import binned_statistic_2d
+
+from tests.validation.overpasses import save, swath
+
+
+def test_real_sentinel5p_file_is_gridded_as_scipy_does(cli, shared, tmp_path):
+    (path,) = (shared / "data").glob("S5P_*.nc4")
+    assert cli("map", path, "-o", tmp_path / "grid.nc", "--resolution", 0.5)[0] == 0
+    with netCDF4.Dataset(path) as file:
+        raw = [file["PRODUCT"][name][0] for name in ("latitude", "longitude", "ozone_total_vertical_column")]
+    latitude, longitude, moles = (values.data[~raw[2].mask].astype(float) for values in raw)
+    edges = np.arange(30, 40.1, 0.5), np.arange(115, 117.1, 0.5)
+    expected = binned_statistic_2d(latitude, longitude, moles * 2241.15, bins=edges).statistic
+    grid = xr.load_dataset(tmp_path / "grid.nc").isel(time=0)
+    box = grid.sel(latitude=slice(30, 40), longitude=slice(115, 117))
+    np.testing.assert_allclose(box.ozone_total_column, expected, rtol=1e-6)
+    assert grid.pixel_count.sum() == box.pixel_count.sum() == 2350
+    assert grid.time == np.datetime64("2018-04-30T12:00") and grid.format_version == 1
+
+
+def test_each_day_gets_a_picture_and_a_bad_file_is_skipped(cli, tmp_path):
+    save(tmp_path / "in", [swath(70, 0, 300, "2020-01-01"), swath(70, 0, 310, "2020-01-02")])
+    (tmp_path / "in" / "bad.nc").write_text("not netCDF")
+    status, printed = cli(
+        "map", tmp_path / "in", "-o", tmp_path / "m.png", "--period", "day", "--view", "north"
+    )
+    assert status == 1 and "bad.nc: is not a netCDF file" in printed
+    pictures = sorted(tmp_path.glob("*.png"))
+    assert [path.name for path in pictures] == ["m_2020-01-01.png", "m_2020-01-02.png"]
+    assert pictures[0].read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [
+        ("m.txt", [], "must end in"),
+        ("orbit_000.nc", [], "would be overwritten"),
+        ("m.png", ["--range", 400, 200], "lower end"),
+        ("m.nc", ["--min-qa", 0.9], "no pixel has a column"),
+    ],
+)
+def test_nothing_is_written_when_the_command_fails(cli, tmp_path, name, options, cause):
+    paths = save(tmp_path, [swath(0, 0, 300, qa_value=0.6)])
+    status, printed = cli("map", *paths, "-o", tmp_path / name, *options)
+    assert status == 2 and cause in printed
+    assert list(tmp_path.iterdir()) == paths
