@@ -1,0 +1,172 @@
+"""Pairing satellite pixels with ground observations.
+
+Pixels may come from any level: a table with time, latitude and longitude, whose other columns are
+carried into the pairs. Only the best pixel so far of each observation is held.
+
+    collocator = Collocator(observations, Criteria(radius_km=120))
+    for pixels in tables:
+        collocator.add(pixels)
+    pairs = collocator.pairs()
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from amfnet.data.ground import is_zenith_sky
+from amfnet.data.ground_time import DAY, day_start, duration, solar_position
+from amfnet.errors import InputError
+from amfnet.physics.units import EARTH_RADIUS_KM
+from amfnet.validation.sphere import destination, distance_km, unit_vectors
+
+OZONE_HEIGHT_KM = 22.0
+SCATTERING_HEIGHT_KM = 12.0  # gives the 350 km at twilight of Lambert et al. (1998)
+_MOST_HELD_TABLES = 200
+_SITE_NAMES = {"latitude": "station_latitude", "longitude": "station_longitude"}
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """``hours`` replaces the local day for observations that have a time.
+
+    With ``sunward``, zenith-sky observations that have a time are sought at the air they sample.
+    """
+
+    radius_km: float = 150.0
+    hours: float | None = None
+    sunward: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 < self.radius_km <= 5000:
+            raise InputError(f"radius {self.radius_km:g} km: must be above 0 and at most 5000")
+        if self.hours is not None and not 0 < self.hours <= 72:
+            raise InputError(f"hours {self.hours:g}: must be above 0 and at most 72")
+
+
+def sunward_distance_km(solar_zenith_deg: np.ndarray) -> np.ndarray:
+    """How far from a zenith-sky instrument its light crossed the ozone layer.
+
+    The ray that is scattered downwards at height s met the layer at height h at an angle, seen from
+    the Earth's centre, of z - asin((R + s) / (R + h) sin z). Zenith angles are capped at 92 degrees.
+    """
+    zenith = np.radians(np.minimum(solar_zenith_deg, 92.0))
+    ratio = (EARTH_RADIUS_KM + SCATTERING_HEIGHT_KM) / (EARTH_RADIUS_KM + OZONE_HEIGHT_KM)
+    return EARTH_RADIUS_KM * (zenith - np.arcsin(ratio * np.sin(zenith)))
+
+
+class Collocator:
+    """Finds, for each station, instrument type and local day, the nearest pixel that meets the criteria.
+
+    ``observations`` is as from ``read_ground``.
+    """
+
+    def __init__(self, observations: pd.DataFrame, criteria: Criteria | None = None) -> None:
+        self.criteria = criteria or Criteria()
+        ground = self._ground = observations.reset_index(drop=True)
+        time = ground["time"].to_numpy("datetime64[ns]")
+        latitude, longitude = (ground[name].to_numpy(float, copy=True) for name in ("latitude", "longitude"))
+        self._start = day_start(ground["date"], longitude)
+        self._stop = self._start + DAY - np.timedelta64(1, "ns")
+        timed = ~np.isnat(time)
+        if self.criteria.hours is not None:
+            window = duration(self.criteria.hours)
+            self._start[timed], self._stop[timed] = time[timed] - window, time[timed] + window
+        moved = self._moved = timed & is_zenith_sky(ground).to_numpy() & self.criteria.sunward
+        zenith, azimuth = solar_position(time[moved], latitude[moved], longitude[moved])
+        latitude[moved], longitude[moved] = destination(
+            latitude[moved], longitude[moved], azimuth, sunward_distance_km(zenith)
+        )
+        self._target = unit_vectors(latitude, longitude)
+        self._distance_km = np.full(len(ground), np.inf)
+        self._found: list[pd.DataFrame] = []  # pixels, indexed by observation; later ones are nearer
+        self._span: list[np.datetime64] = []
+        self._nearest_miss: tuple[float, str] = (np.inf, "")
+
+    def add(self, pixels: pd.DataFrame) -> None:
+        """Offer pixels, all with a valid time and position."""
+        if pixels.empty:
+            return
+        time = pixels["time"].to_numpy("datetime64[ns]")
+        self._span = [min([time.min(), *self._span]), max([time.max(), *self._span])]
+        current = np.flatnonzero((self._start <= time.max()) & (self._stop >= time.min()))
+        if not current.size:
+            return
+        points = unit_vectors(pixels["latitude"].to_numpy(), pixels["longitude"].to_numpy())
+        tree = KDTree(points, leafsize=128, balanced_tree=False, compact_nodes=False)
+        chord = 2 * np.sin(self.criteria.radius_km / EARTH_RADIUS_KM / 2)
+        sites, site_of = np.unique(self._target[current], axis=0, return_inverse=True)
+        rows_at = np.split(current[np.argsort(site_of.ravel())], np.cumsum(np.bincount(site_of.ravel()))[:-1])
+        chosen = {}
+        for site, rows in zip(sites, rows_at, strict=True):
+            near = np.array(tree.query_ball_point(site, chord, return_sorted=True), dtype=np.intp)
+            near = near[np.argsort(time[near], kind="stable")]
+            away_km = distance_km(points[near], site)
+            firsts = np.searchsorted(time[near], self._start[rows], "left")
+            lasts = np.searchsorted(time[near], self._stop[rows], "right")
+            for row, first, last in zip(rows, firsts, lasts, strict=True):
+                if last > first:
+                    best = first + away_km[first:last].argmin()
+                    if away_km[best] < self._distance_km[row]:
+                        self._distance_km[row], chosen[row] = away_km[best], near[best]
+        if chosen:
+            self._found.append(pixels.iloc[list(chosen.values())].set_axis(list(chosen)))
+            if len(self._found) > _MOST_HELD_TABLES:
+                self._found = [self._best_pixels()]
+        elif not self._found:
+            nearest = tree.query(sites)[1]
+            away_km = distance_km(points[nearest], sites)
+            station = self._ground["station"][rows_at[away_km.argmin()][0]]
+            self._nearest_miss = min(self._nearest_miss, (away_km.min(), station))
+
+    def pairs(self) -> pd.DataFrame:
+        """One row for each station, instrument type and day; raises InputError, saying why, if none.
+
+        The columns are station, instrument, date, station_latitude, station_longitude, ground_du,
+        ground_count, distance_km, then the pixel's. ``ground_du`` is the mean of the day's observations
+        that the pixel meets the criteria for. An observation moved sunward is a pair of its own.
+        """
+        if not self._found:
+            raise InputError(f"no pairs: {self._why_none()}")
+        pixels = self._best_pixels()
+        rows = pixels.index.to_numpy()
+        ground = self._ground.iloc[rows].assign(
+            distance_km=self._distance_km[rows], alone=np.where(self._moved[rows], rows, -1)
+        )
+        days = ground.groupby(["station", "instrument", "date", "alone"])["distance_km"]
+        leader = days.transform("idxmin").to_numpy()
+        pixel = pixels.loc[leader]
+        time = pixel["time"].to_numpy("datetime64[ns]")
+        points = unit_vectors(pixel["latitude"].to_numpy(), pixel["longitude"].to_numpy())
+        meets = (time >= self._start[rows]) & (time <= self._stop[rows])
+        meets &= (distance_km(points, self._target[rows]) <= self.criteria.radius_km) | (leader == rows)
+        means = ground["ozone_du"][meets].groupby(leader[meets]).agg(ground_du="mean", ground_count="size")
+        site = ground.loc[means.index].rename(columns=lambda name: _SITE_NAMES.get(name, name))
+        columns = [site[["station", "instrument", "date", *_SITE_NAMES.values()]], means, site["distance_km"]]
+        pairs = pd.concat([*columns, pixels.loc[means.index]], axis=1)
+        return pairs.sort_values(["station", "instrument", "date"], ignore_index=True)
+
+    def _best_pixels(self) -> pd.DataFrame:
+        found = pd.concat(self._found)
+        return found[~found.index.duplicated(keep="last")].sort_index()
+
+    def _why_none(self) -> str:
+        if self._ground.empty or not self._span:
+            return "there are no ground observations" if self._span else "there are no usable pixels"
+        away_km, station = self._nearest_miss
+        hours = self.criteria.hours
+        when = "on the same local day" if hours is None else f"within {hours:g} hours"
+        if np.isinf(away_km):
+            first, last = (time.astype("datetime64[D]") for time in self._span)
+            dates = self._ground["date"]
+            return (
+                f"the pixels run from {first} to {last} and the ground data from {dates.min():%Y-%m-%d} to "
+                f"{dates.max():%Y-%m-%d}, with no observation {when}"
+            )
+        if away_km > self.criteria.radius_km:
+            return (
+                f"the nearest usable pixel is {away_km:.0f} km from a station observing then ({station}), "
+                f"beyond the radius of {self.criteria.radius_km:g} km"
+            )
+        return f"pixels lie within {self.criteria.radius_km:g} km of {station}, but none {when}"

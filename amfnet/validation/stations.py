@@ -1,0 +1,140 @@
+"""Validation against ground stations: from files to pairs, and from pairs to the tables of the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from amfnet.data.ground import Ground, is_zenith_sky, of_types
+from amfnet.data.products import ProductFiles
+from amfnet.data.text import as_text
+from amfnet.errors import InputError
+from amfnet.files import atomic_path
+from amfnet.validation import pair_statistics as statistics
+from amfnet.validation.collocation import Collocator, Criteria
+
+# The columns of pairs.csv, which its readers rely on: add to the end only.
+PAIR_COLUMNS = (
+    "station", "instrument", "date", "station_latitude", "station_longitude", "ground_du", "ground_count",
+    "satellite_du", "difference_percent", "distance_km", "time", "latitude", "longitude",
+    "solar_zenith_angle", "viewing_zenith_angle", "cloud_fraction", "cloud_pressure", "qa_value",
+    "file", "scanline", "ground_pixel",
+)  # fmt: skip
+
+
+def select_observations(
+    ground: Ground, types: Sequence[str], criteria: Criteria
+) -> tuple[pd.DataFrame, list[str]]:
+    """The observations of the wanted types, and warnings about criteria that cannot apply to them."""
+    observations = ground.observations[of_types(ground.observations, types)]
+    if observations.empty:
+        codes = ", ".join(sorted(ground.observations["obs_code"].unique()))
+        raise InputError(
+            f"no pairs: no ground observation is of type {', '.join(types)}; the files hold {codes}: "
+            "choose with --obs-types"
+        )
+    warnings = []
+    untimed = observations["time"].isna()
+    if criteria.hours is not None and untimed.any():
+        warnings.append(f"observations with no time, matched by local day and not --hours: {untimed.sum()}")
+    if criteria.sunward:
+        zenith = is_zenith_sky(observations)
+        if not zenith.any():
+            warnings.append("--sunward has no effect without zenith-sky observations; see --obs-types")
+        elif (zenith & untimed).any():
+            warnings.append(
+                f"zenith-sky observations with no time, not moved sunward: {(zenith & untimed).sum()}"
+            )
+    return observations, warnings
+
+
+def find_pairs(files: ProductFiles, observations: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
+    """Pairs with PAIR_COLUMNS; those that the product lacks are NaN."""
+    collocator = Collocator(observations, criteria)
+    for swath in files:
+        name = pd.Categorical.from_codes(np.zeros(len(swath.pixels), np.int8), [swath.path.name])
+        collocator.add(swath.pixels.assign(file=name))
+    pairs = collocator.pairs().rename(columns={"ozone_total_column": "satellite_du"})
+    pairs["difference_percent"] = statistics.difference_percent(pairs)
+    return pairs.reindex(columns=PAIR_COLUMNS)
+
+
+def write_pairs(pairs: pd.DataFrame, path: Path) -> None:
+    texts = {name: pairs[name].astype(str).map(as_text) for name in ("station", "instrument", "file")}
+    dates = {
+        "date": pairs["date"].dt.strftime("%Y-%m-%d"),
+        "time": pairs["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
+    }
+    with atomic_path(path) as temporary:
+        pairs.assign(**texts, **dates).to_csv(
+            temporary, index=False, float_format="%.7g", lineterminator="\n"
+        )
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The standard tables, each with the instrument types apart."""
+
+    pairs: pd.DataFrame
+
+    @cached_property
+    def instruments(self) -> dict[str, pd.DataFrame]:
+        """Pairs by instrument type: Brewer, Dobson, then the others, most pairs first."""
+        groups = {str(name): pairs for name, pairs in self.pairs.groupby("instrument")}
+        order = sorted(groups, key=lambda name: (name != "Brewer", name != "Dobson", -len(groups[name])))
+        return {name: groups[name] for name in order}
+
+    @cached_property
+    def hemisphere(self) -> pd.Series:
+        return (self.pairs["station_latitude"] >= 0).map({True: "north", False: "south"}).rename("hemisphere")
+
+    @cached_property
+    def overall(self) -> dict[str, float]:
+        return statistics.describe(self.pairs)
+
+    @cached_property
+    def by_instrument(self) -> dict[str, dict[str, float]]:
+        return {name: statistics.describe(pairs) for name, pairs in self.instruments.items()}
+
+    @cached_property
+    def slopes(self) -> dict[str, dict[str, statistics.Slope]]:
+        return {name: statistics.slopes(pairs) for name, pairs in self.instruments.items()}
+
+    @cached_property
+    def drifts(self) -> dict[tuple[str, str], statistics.Slope]:
+        """Percent per decade, by instrument type and hemisphere."""
+        return {
+            (name, str(side)): statistics.slopes(members)["decade"]
+            for name, pairs in self.instruments.items()
+            for side, members in pairs.groupby(self.hemisphere)
+        }
+
+    @cached_property
+    def binned(self) -> dict[str, pd.DataFrame]:
+        """Tables against each quantity that the product has."""
+        return {
+            name: self._grouped(statistics.bin_centres(self.pairs, name))
+            for name in statistics.BINS
+            if self.pairs[name].notna().any()
+        }
+
+    @cached_property
+    def monthly(self) -> pd.DataFrame:
+        table = self._grouped(self.hemisphere, statistics.months(self.pairs))
+        return table[table["pairs"] >= statistics.LEAST_PAIRS_IN_MONTH]
+
+    @cached_property
+    def latitude_month(self) -> pd.DataFrame:
+        """By latitude band and calendar month, all years together."""
+        month = self.pairs["date"].dt.month.rename("month")
+        return self._grouped(statistics.bin_centres(self.pairs, "latitude"), month)
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        return statistics.rank_stations(self.pairs)
+
+    def _grouped(self, *keys: pd.Series) -> pd.DataFrame:
+        return statistics.grouped(self.pairs, self.pairs["instrument"], *keys)
