@@ -64,7 +64,7 @@ class Sampling(Section):
     atmospheres: int = Field(24576, ge=192)
     views: int = Field(16, ge=8, le=256, multiple_of=8)
     adaptive_rounds: int = Field(0, ge=0)
-    adaptive_atmospheres: int = Field(6144, ge=24)
+    adaptive_atmospheres: int = Field(6144, ge=96)
     grid: Grid | None = None
 
     @model_validator(mode="after")
@@ -134,9 +134,12 @@ class Network(Section):
 class Training(Section):
     learning_rate: float = Field(0.005, gt=0, lt=1)
     batch_size: int = Field(1024, ge=16)
+    correction_steps: int = Field(4000, ge=1)
+    scout_steps: int = Field(4000, ge=1)
     shared_steps: int = Field(40000, ge=1)
     expert_steps: int = Field(4000, ge=1)
     distil_steps: int = Field(4000, ge=1)
+    distil_scenes: int = Field(131072, ge=256)
 
 
 class Bag(Section):

@@ -13,6 +13,7 @@ SCALARS = (
     "solar_zenith_deg", "viewing_zenith_deg", "relative_azimuth_deg",
     "albedo", "pressure_hpa", "latitude_deg", "land_fraction",
 )  # fmt: skip
+VIEW_ANGLES = ("viewing_zenith_deg", "relative_azimuth_deg")
 
 
 def _numbers(name: str, value: ArrayLike, dtype: DTypeLike) -> np.ndarray:
@@ -72,3 +73,12 @@ def select(scenes: Scenes, which: np.ndarray | slice) -> Scenes:
 
 def concatenate(parts: list[Scenes]) -> Scenes:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def one_per_view(atmospheres: Scenes) -> Scenes:
+    """Scenes from atmospheres whose VIEW_ANGLES are (atmosphere, view)."""
+    views = atmospheres["viewing_zenith_deg"].shape[1]
+    return {
+        name: values.ravel() if name in VIEW_ANGLES else values.repeat(views, axis=0)
+        for name, values in atmospheres.items()
+    }

@@ -11,7 +11,7 @@ def relative_azimuth(solar_azimuth_deg: ArrayLike, viewing_azimuth_deg: ArrayLik
     return np.abs((np.subtract(solar_azimuth_deg, viewing_azimuth_deg) + 180) % 360 - 180)
 
 
-def path_factor(zenith_deg: ArrayLike, height_km: ArrayLike = 22.0) -> np.ndarray:
+def path_factor(zenith_deg: ArrayLike, height_km: float = 22.0) -> np.ndarray:
     """Slant over vertical path through a thin spherical shell: 1 / sqrt(1 - (R sin z / (R + h))^2)."""
-    sine = np.sin(np.radians(zenith_deg)) * (EARTH_RADIUS_KM / (EARTH_RADIUS_KM + np.asarray(height_km)))
+    sine = np.sin(np.radians(zenith_deg)) * (EARTH_RADIUS_KM / (EARTH_RADIUS_KM + height_km))
     return 1 / np.sqrt(1 - sine * sine)

@@ -25,6 +25,13 @@ class SuperGaussianSlit:
     def rows(self, which: slice | np.ndarray) -> "SuperGaussianSlit":
         return SuperGaussianSlit(self.fwhm_nm[which], self.shape[which])
 
+    def nudged(self, step: float) -> tuple["SuperGaussianSlit", "SuperGaussianSlit"]:
+        """This slit with its width, and with its shape, changed by a step in the logarithm."""
+        factor = np.exp(step)
+        return SuperGaussianSlit(self.fwhm_nm * factor, self.shape), SuperGaussianSlit(
+            self.fwhm_nm, self.shape * factor
+        )
+
     def __call__(self, centre_nm: np.ndarray, offset_nm: np.ndarray) -> np.ndarray:
         """Response (row, channel, offset) of the channels at ``centre_nm`` to light at centre + offset."""
         width, shape = (np.asarray(a, np.float32)[:, None, None] for a in (self.fwhm_nm / 2, self.shape))

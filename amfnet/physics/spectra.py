@@ -27,6 +27,11 @@ def no2_absorption(wavelength_nm: ArrayLike) -> np.ndarray:
     return np.interp(np.asarray(wavelength_nm), ATLAS_NM, packaged("spectra")["no2_cm2"]) * DOBSON_UNIT
 
 
+def shifted(spectrum: np.ndarray, offsets_nm: ArrayLike) -> np.ndarray:
+    """(offset, ATLAS_NM): a spectrum on that grid, read at each wavelength plus each offset."""
+    return np.interp(ATLAS_NM + np.asarray(offsets_nm)[:, None], ATLAS_NM, spectrum)
+
+
 def scaled_temperature(temperature_k: np.ndarray) -> np.ndarray:
     """The variable in which OzoneAbsorption is a polynomial."""
     return (temperature_k - 230.0) / 50.0

@@ -33,21 +33,3 @@ def year_fraction(time: ArrayLike) -> np.ndarray:
 def sun_distance_au(time: ArrayLike) -> np.ndarray:
     """Earth-Sun distance to first order in the eccentricity, good to 0.05 %."""
     return 1 - 0.01671 * np.cos(2 * np.pi * (year_fraction(time) - 2.7 / 365.25))
-
-
-def irradiance_factor(units: str, wavelength_nm: np.ndarray) -> np.ndarray | None:
-    """Factor from W m-2 nm-1 to a radiance's or irradiance's ``units``, or None if they are unknown."""
-    words = units.lower().replace("^", "").replace("*", "")
-    photons = wavelength_nm * 1e-9 / PLANCK_TIMES_C
-    energy = np.ones_like(wavelength_nm)
-    quantities = {
-        "mol": photons / AVOGADRO,
-        "ph": photons,
-        "count/s": photons,
-        "mw": energy * 1e3,
-        "w": energy,
-    }
-    for prefix, factor in quantities.items():
-        if words.lstrip().startswith(prefix) and "nm" in words:
-            return factor * (1e-4 if "cm" in words else 1.0)
-    return None

@@ -10,11 +10,10 @@ from amfnet.data.climatology import load_climatology
 from amfnet.physics.layers import N_LAYERS
 from amfnet.recipe import Grid, Recipe
 from amfnet.regions import MODES, Region
-from amfnet.scenes import Scenes
+from amfnet.scenes import VIEW_ANGLES, Scenes
 
 #: As Scenes, but the two viewing angles are (atmosphere, view) and ``ozone_du`` is always a profile.
 Atmospheres = Scenes
-VIEW_ANGLES = ("viewing_zenith_deg", "relative_azimuth_deg")
 
 _AZIMUTHS_PER_ZENITH = 4  # RT cost grows with the number of viewing zeniths, and hardly with azimuths
 _EDGE_SHARE = 0.015  # of the samples lie on each face of the domain, where networks are weakest
@@ -116,12 +115,3 @@ def views_of(recipe: Recipe, region: Region) -> np.ndarray:
         zenith = np.repeat(grid.viewing_zenith_deg, len(grid.relative_azimuth_deg))
         return (zenith >= low) & (zenith <= high)
     return np.arange(recipe.sampling.views) * len(MODES) // recipe.sampling.views == region.mode
-
-
-def rows(atmospheres: Atmospheres) -> Scenes:
-    """One scene for each view of each atmosphere."""
-    views = atmospheres["viewing_zenith_deg"].shape[1]
-    return {
-        name: values.ravel() if name in VIEW_ANGLES else values.repeat(views, axis=0)
-        for name, values in atmospheres.items()
-    }

@@ -1,8 +1,10 @@
 """Computing the twelve tables of a recipe, in parts that survive an interruption."""
 
-import shutil
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,21 +14,22 @@ from amfnet.data.tables import BASIS_FILE, VARIABLES, read_basis, read_table, wr
 from amfnet.physics.spectra import SPECTRUM_NM
 from amfnet.progress import completed, in_order
 from amfnet.recipe import Recipe, Solver
-from amfnet.regions import REGIONS, STRATA
+from amfnet.regions import REGIONS, STRATA, Region
 from amfnet.rt import sampling
 from amfnet.rt.model import Model
 from amfnet.rt.sampling import Atmospheres
-from amfnet.scenes import concatenate, select
+from amfnet.scenes import concatenate, one_per_view, select
 
 _PART_SIZE = 128  # atmospheres
 _BASIS_STREAM = 1000
+_LEAST_PAIRED = 4  # leaves some for each of training, validation and test
 
 
 def _basis(recipe: Recipe, model: Model, workers: int, scheduler: str | None) -> SpectralBasis:
     """Only the spectral structure counts here, and cheap scalar RT has the same."""
     count = -(-recipe.spectrum.basis_atmospheres // len(STRATA))
     sample = concatenate([sampling.space_filling(recipe, s, count, _BASIS_STREAM, views=2) for s in STRATA])
-    scenes = [sampling.rows(select(sample, slice(i, i + 1))) for i in range(count * len(STRATA))]
+    scenes = [one_per_view(select(sample, slice(i, i + 1))) for i in range(count * len(STRATA))]
     cheap = replace(model, solver=Solver(polarised=False, streams=4, levels=24))
     spectra = in_order(
         partial(cheap.spectra, wavelength_nm=SPECTRUM_NM), scenes, "Spectral basis", workers, scheduler
@@ -49,16 +52,16 @@ def _solve_part(
     runs = [("", model, exact)] + ([("draft_", replace(model, solver=draft), slice(None))] if draft else [])
     arrays = dict(atmospheres)
     for prefix, solver, which in runs:
-        spectra = solver.spectra(sampling.rows(select(atmospheres, which)), nodes_nm)  # type: ignore[arg-type]
+        spectra = solver.spectra(one_per_view(select(atmospheres, which)), nodes_nm)  # type: ignore[arg-type]
         for name in ("amf", "log_radiance_ozone_free"):
             arrays[prefix + name] = np.full(shape, np.nan, np.float32)
             arrays[prefix + name][which] = getattr(spectra, name).reshape(-1, *shape[1:])
     return arrays
 
 
-def missing_tables(recipe: Recipe, folder: Path) -> list[str]:
+def missing_tables(recipe: Recipe, folder: Path, regions: Sequence[Region]) -> list[str]:
     """Names of the tables that a folder lacks. One made from other settings is an error."""
-    paths = [folder / f"{region.name}.nc" for region in REGIONS]
+    paths = [folder / f"{region.name}.nc" for region in regions]
     for path in filter(Path.exists, paths):
         read_table(path, recipe)
     return [path.stem for path in paths if not path.exists()]
@@ -71,9 +74,10 @@ def compute_tables(
     folder: Path,
     workers: int,
     scheduler: str | None,
+    regions: Sequence[Region],
 ) -> None:
     """Write the folder's missing tables, for one sample of atmospheres per stratum."""
-    missing = missing_tables(recipe, folder)
+    missing = missing_tables(recipe, folder, regions)
     tasks: dict[Path, tuple[Atmospheres, np.ndarray]] = {}
     parts: dict[tuple[int, int], list[Path]] = {}
     for stratum, sample in zip(STRATA, samples, strict=True):
@@ -81,7 +85,9 @@ def compute_tables(
             continue
         count = len(sample["albedo"])
         # The head of a Sobol sequence fills the space too. Interleaving gives the parts equal cost.
-        exact = np.arange(count) < np.ceil(count * (recipe.draft.paired_share if recipe.draft else 1))
+        exact = np.arange(count) < max(
+            count * (recipe.draft.paired_share if recipe.draft else 1), _LEAST_PAIRED
+        )
         n_parts = -(-count // _PART_SIZE)
         stem = stratum.name.rsplit("_", 1)[0]
         parts[stratum[:2]] = [folder / "parts" / f"{stem}_{i + 1}_of_{n_parts}.nc" for i in range(n_parts)]
@@ -94,14 +100,17 @@ def compute_tables(
     for index, arrays in completed(solve, list(tasks.values()), "RT tables", workers, scheduler):
         write_table(paths[index], arrays, nodes_nm, recipe)
     for region in REGIONS:
-        if region.name in missing:
+        if region[:2] in parts and not (folder / f"{region.name}.nc").exists():
             both_modes = concatenate([read_table(path, recipe) for path in parts[region[:2]]])
             views = sampling.views_of(recipe, region)
             table = {
                 name: a[:, views] if "view" in VARIABLES[name][0] else a for name, a in both_modes.items()
             }
             write_table(folder / f"{region.name}.nc", table, nodes_nm, recipe)
-    shutil.rmtree(folder / "parts", ignore_errors=True)
+    for path in chain(*parts.values()):
+        path.unlink()
+    with suppress(OSError):  # It may hold parts of other regions.
+        (folder / "parts").rmdir()
 
 
 def build_tables(
@@ -109,12 +118,12 @@ def build_tables(
     folder: Path,
     workers: int,
     scheduler: str | None = None,
-    basis: SpectralBasis | None = None,
+    regions: Sequence[Region] = REGIONS,
 ) -> SpectralBasis:
-    """Compute whatever the folder lacks: the spectral basis, unless one is given, and the tables."""
-    missing = missing_tables(recipe, folder)
+    """Compute whatever the folder lacks: the spectral basis, and the tables of these regions."""
+    missing = missing_tables(recipe, folder, regions)
     if not (folder / BASIS_FILE).exists():
-        write_basis(folder, basis or _basis(recipe, Model.of(recipe), workers, scheduler), recipe)
+        write_basis(folder, _basis(recipe, Model.of(recipe), workers, scheduler), recipe)
     basis = read_basis(folder, recipe)
     if missing:
         grid, count = recipe.sampling.grid, recipe.sampling.atmospheres // len(STRATA)
@@ -122,5 +131,5 @@ def build_tables(
             sampling.regular(recipe, grid, s) if grid else sampling.space_filling(recipe, s, count, 0)
             for s in STRATA
         ]
-        compute_tables(recipe, samples, basis.nodes_nm, folder, workers, scheduler)
+        compute_tables(recipe, samples, basis.nodes_nm, folder, workers, scheduler, regions)
     return basis

@@ -1,0 +1,40 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Recipe = Annotated[
+    str, typer.Argument(help="A recipe file, or a shipped one by name: default, gdp3 or smoke.")
+]
+Folder = Annotated[Path, typer.Option("-o", "--output", file_okay=False, help="Output folder.")]
+Weights = Annotated[
+    Path | None, typer.Option(help="Weights from 'amfnet train'.", show_default="the shipped ones")
+]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes for RT.", show_default="all cores")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the RT on this Dask cluster.")]
+Tables = Annotated[
+    Path | None, typer.Option(file_okay=False, help="Folder of the RT tables.", show_default="OUTPUT/tables")
+]
+Accelerator = Annotated[str, typer.Option(help="Lightning accelerator: auto, cpu, gpu, ...")]
+Devices = Annotated[int, typer.Option(min=1, help="Devices that share each batch.")]
+Precision = Annotated[str, typer.Option(help="Lightning precision, such as 32-true or bf16-mixed.")]
+
+
+def cores(workers: int | None) -> int:
+    from amfnet.parallel import usable_cores
+
+    return workers or usable_cores()
+
+
+def run_folder(recipe: str, output: Path | None) -> Path:
+    """The folder of a recipe's run, which ``tables``, ``train`` and ``tune`` share."""
+    return output or Path("runs") / Path(recipe).stem
+
+
+Run = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", file_okay=False, help="Folder of the run.", show_default="runs/RECIPE"),
+]

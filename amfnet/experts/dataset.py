@@ -1,0 +1,103 @@
+"""Table rows as the networks see them, split and resampled by atmosphere.
+
+The rows of one atmosphere are near copies, so they always stay together.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from sklearn.model_selection import train_test_split
+
+from amfnet.experts.features import features_of
+from amfnet.regions import REGIONS, STRATA, Region
+from amfnet.scenes import SCALARS, Scenes, concatenate, one_per_view
+
+TRAINING, VALIDATION, TEST = range(3)
+_HELD_OUT = 0.04  # of the atmospheres for validation, and as many for the test
+_ATMOSPHERES_PER_TABLE = 10**7  # spaces the atmosphere numbers of different tables
+
+
+def row_weights(solar_zenith_deg: np.ndarray) -> np.ndarray:
+    """Errors count less beyond 85 degrees, where profile shape costs a retrieval several per cent anyway."""
+    return np.interp(solar_zenith_deg, [84, 89], [1, 0.3])
+
+
+@dataclass(frozen=True)
+class Rows:
+    scenes: Scenes
+    inputs: np.ndarray
+    exact: np.ndarray  #: targets from the recipe's RT; NaN where only the draft was run
+    draft: np.ndarray  #: targets from the draft RT, or the exact ones if the recipe has no draft
+    region: np.ndarray  #: index into REGIONS
+    atmosphere: np.ndarray  #: the same number in the tables of both viewing modes
+    split: np.ndarray
+    adaptive: np.ndarray  #: from a round of adaptive sampling, and so no fair sample of the domain
+
+    @property
+    def paired(self) -> np.ndarray:
+        return np.isfinite(self.exact[:, 0])
+
+    @property
+    def weights(self) -> np.ndarray:
+        return row_weights(self.scenes["solar_zenith_deg"])
+
+    def pool(self, split: int, region: Region | None = None) -> np.ndarray:
+        """Numbers of the rows in a split, of one table or of all."""
+        return np.flatnonzero(
+            (self.split == split) & (region is None or self.region == REGIONS.index(region))
+        )
+
+    def bootstrap(self, members: int, seed: int) -> np.ndarray:
+        """How often (member, row) each training row occurs in a resample of the training atmospheres."""
+        training = self.pool(TRAINING)
+        distinct, index = np.unique(self.atmosphere[training], return_inverse=True)
+        draws = np.random.default_rng(seed).multinomial(
+            distinct.size, np.full(distinct.size, 1 / distinct.size), members
+        )
+        counts = np.zeros((members, self.split.size), int)
+        counts[:, training] = draws[:, index]
+        return counts
+
+
+def _splits(paired: np.ndarray, seed: int) -> np.ndarray:
+    """Paired atmospheres and the others are split apart, so that every split has exact targets."""
+    splits = np.full(paired.size, TRAINING)
+    for group in (np.flatnonzero(paired), np.flatnonzero(~paired)):
+        if group.size >= 3:
+            count = int(np.ceil(group.size * _HELD_OUT))
+            held_out = train_test_split(group, test_size=2 * count, random_state=seed)[1]
+            splits[held_out[:count]], splits[held_out[count:]] = VALIDATION, TEST
+    return splits
+
+
+def _table_rows(table: dict[str, np.ndarray], region: Region, round_number: int, seed: int) -> Rows:
+    scenes = one_per_view({name: table[name] for name in (*SCALARS, "ozone_du")})
+    features = features_of(scenes)
+    count, views, nodes = table["amf"].shape
+
+    def targets(prefix: str) -> np.ndarray:
+        amf = np.log(table[f"{prefix}amf"].reshape(-1, nodes), dtype=float) - features.log_geometric_amf.T
+        free = table[f"{prefix}log_radiance_ozone_free"].reshape(-1, nodes) - features.log_illumination.T
+        return np.hstack([amf, free]).astype(np.float32)
+
+    first = (round_number * len(STRATA) + STRATA.index(region._replace(mode=0))) * _ATMOSPHERES_PER_TABLE
+    return Rows(
+        scenes=scenes,
+        inputs=features.inputs.T.astype(np.float32),
+        exact=targets(""),
+        draft=targets("draft_" if "draft_amf" in table else ""),
+        region=np.full(count * views, REGIONS.index(region)),
+        atmosphere=(first + np.arange(count)).repeat(views),
+        split=_splits(np.isfinite(table["amf"][:, 0, 0]), seed).repeat(views),
+        adaptive=np.full(count * views, round_number > 0),
+    )
+
+
+def rows_of(rounds: Sequence[Mapping[Region, dict[str, np.ndarray]]], seed: int) -> Rows:
+    """The rows of the tables of each sampling round."""
+    parts = [
+        _table_rows(t, region, n, seed) for n, tables in enumerate(rounds) for region, t in tables.items()
+    ]
+    arrays = {f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rows)[1:]}
+    return Rows(concatenate([part.scenes for part in parts]), **arrays)

@@ -1,0 +1,90 @@
+"""The gating network: a weight for each expert, never negative, summing to one (Spurr et al. 2005, eq. 8).
+
+A small network scores the six combinations of band and viewing mode. A score is multiplied by a window that
+falls to zero within the region's training margin: no expert is asked where it knows nothing, most scenes need
+only one, and the weights stay continuous. The land fraction then shares each weight between the aerosols.
+"""
+
+from typing import Any
+
+import lightning
+import numpy as np
+import torch
+from torch import nn
+
+from amfnet.experts.features import Array
+from amfnet.experts.lightning import Hardware, fit
+from amfnet.recipe import Recipe
+from amfnet.regions import REGIONS
+from amfnet.scenes import Scenes
+
+ZONES = [region for region in REGIONS if region.aerosol == 0]
+#: For each expert, its zone and its aerosol.
+ZONE_OF = np.array([ZONES.index(region._replace(aerosol=0)) for region in REGIONS])
+AEROSOL_OF = np.array([region.aerosol for region in REGIONS])
+MAX_SCORE = 1.0  # a bound on the log score keeps every blend gradual
+
+
+def gate_inputs(latitude_deg: Array, viewing_zenith_deg: Array) -> Array:
+    """(2, n) from two rows (1, n)."""
+    return np.concatenate([np.abs(latitude_deg), viewing_zenith_deg]) / 30 - 1
+
+
+def windows(recipe: Recipe, inputs: Array) -> Array:
+    """(zone, n): the product of linear ramps, 2 x blend_deg wide, across each inner edge of the zone."""
+    blend, (first, second) = recipe.gate.blend_deg, recipe.regions.band_edges_deg
+    edges = np.array([[first], [second], [recipe.regions.wide_view_deg]])
+    beyond = np.clip((np.eye(2)[[0, 0, 1]] * 15 / blend) @ inputs + ((30 - edges) / (2 * blend) + 0.5), 0, 1)
+    band, mode = np.array([[zone.band, zone.mode] for zone in ZONES]).T
+    poleward = np.array([[-1, 0], [1, -1], [0, 1]])[band] @ beyond[0:2] + (band == 0)[:, None]
+    return poleward * ((2 * mode - 1)[:, None] @ beyond[2:3] + (mode == 0)[:, None])
+
+
+class Gate(lightning.LightningModule):
+    def __init__(self, width: int, seed: int = 0) -> None:
+        super().__init__()
+        self.hidden = nn.Parameter(torch.randn(width, 2, generator=torch.Generator().manual_seed(seed)))
+        self.bias = nn.Parameter(torch.linspace(-1, 1, width)[:, None])
+        self.output = nn.Parameter(torch.zeros(len(ZONES), width))
+
+    def forward(self, inputs: torch.Tensor, window: torch.Tensor, land: torch.Tensor) -> torch.Tensor:
+        """Weights (expert, n)."""
+        scores = (
+            torch.exp(MAX_SCORE * torch.tanh(self.output @ torch.tanh(self.hidden @ inputs + self.bias)))
+            * window
+        )
+        return (scores / scores.sum(dim=0))[ZONE_OF] * torch.cat([1 - land, land])[AEROSOL_OF]
+
+    @torch.no_grad()
+    def weights(self, recipe: Recipe, scenes: Scenes) -> np.ndarray:
+        return self(*_arguments(recipe, scenes)).numpy()
+
+
+def _arguments(recipe: Recipe, scenes: Scenes) -> list[torch.Tensor]:
+    inputs = gate_inputs(scenes["latitude_deg"][None], scenes["viewing_zenith_deg"][None])
+    arrays = inputs, windows(recipe, inputs), scenes["land_fraction"][None]
+    return [torch.tensor(array, dtype=torch.float32) for array in arrays]
+
+
+class _GateTraining(lightning.LightningModule):
+    def __init__(self, gate: Gate, data: list[torch.Tensor]) -> None:
+        super().__init__()
+        self.gate = gate
+        for index, values in enumerate(data):
+            self.register_buffer(f"data{index}", values, persistent=False)
+
+    def training_step(self, _: int) -> torch.Tensor:
+        *arguments, errors = self.buffers()
+        return (self.gate(*arguments) * errors).sum(dim=0).square().mean()
+
+    def configure_optimizers(self) -> Any:
+        return torch.optim.AdamW(self.parameters(), lr=0.01, weight_decay=0.5)
+
+
+def train_gate(recipe: Recipe, scenes: Scenes, errors: np.ndarray, hardware: Hardware) -> Gate:
+    """The gate whose mixture has the least squared error, given each expert's errors (expert, scene)."""
+    gate = Gate(recipe.gate.width, recipe.seed)
+    scaled = torch.tensor(errors / (np.median(np.abs(errors)) + 1e-12), dtype=torch.float32)
+    training = _GateTraining(gate, [*_arguments(recipe, scenes), scaled])
+    fit(training, 1, recipe.gate.steps, Hardware(hardware.accelerator))
+    return gate

@@ -1,0 +1,100 @@
+"""Writing an ONNX graph by running numpy code on symbolic tensors.
+
+torch's exporters trace one fixed path, and cannot express routing or the memory layout that makes it fast.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from onnx import helper, numpy_helper
+
+_OPERATORS = {
+    "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "negative": "Neg", "absolute": "Abs",
+    "sqrt": "Sqrt", "exp": "Exp", "log": "Log", "sin": "Sin", "cos": "Cos", "tanh": "Tanh", "matmul": "MatMul",
+    "greater": "Greater", "greater_equal": "GreaterOrEqual", "less_equal": "LessOrEqual", "equal": "Equal",
+    "bitwise_and": "And",
+}  # fmt: skip
+
+
+class Graph:
+    """Nodes and constants. Floating-point constants become float32."""
+
+    def __init__(self, numbers: Iterator[int] | None = None) -> None:
+        self._numbers = numbers or count()
+        self.nodes: list[onnx.NodeProto] = []
+        self.constants: list[onnx.TensorProto] = []
+
+    def constant(self, value: Any, name: str = "") -> "Tensor":
+        array = np.asarray(value)
+        name = name or f"c{next(self._numbers)}"
+        self.constants.append(
+            numpy_helper.from_array(array.astype("f4") if array.dtype.kind == "f" else array, name)
+        )
+        return Tensor(self, name)
+
+    def __call__(self, operator: str, *inputs: Any, name: str = "", **attributes: Any) -> "Tensor":
+        """Add a node with one output."""
+        names = [(value if isinstance(value, Tensor) else self.constant(value)).name for value in inputs]
+        name = name or f"t{next(self._numbers)}"
+        self.nodes.append(helper.make_node(operator, names, [name], **attributes))
+        return Tensor(self, name)
+
+    def branch(self) -> "Graph":
+        """A subgraph for ``choose``. It sees this graph's tensors through ``adopt``."""
+        return Graph(self._numbers)
+
+    def adopt(self, tensor: "Tensor") -> "Tensor":
+        return Tensor(self, tensor.name)
+
+    def choose(
+        self, condition: "Tensor", if_true: list["Tensor"], if_false: list["Tensor"]
+    ) -> list["Tensor"]:
+        """The results of one of two branches; the other is not run."""
+
+        def subgraph(results: list[Tensor]) -> onnx.GraphProto:
+            graph = results[0].graph
+            outputs = [helper.make_tensor_value_info(t.name, onnx.TensorProto.FLOAT, None) for t in results]
+            return helper.make_graph(
+                graph.nodes, f"branch{next(self._numbers)}", [], outputs, graph.constants
+            )
+
+        names = [f"t{next(self._numbers)}" for _ in if_true]
+        branches = {"then_branch": subgraph(if_true), "else_branch": subgraph(if_false)}
+        self.nodes.append(helper.make_node("If", [condition.name], names, **branches))  # type: ignore[arg-type]
+        return [Tensor(self, name) for name in names]
+
+
+class Tensor(NDArrayOperatorsMixin):
+    """Takes part in arithmetic, the ufuncs above, ``maximum(x, 0)``, ``clip``, ``concatenate`` and row slices."""
+
+    def __init__(self, graph: Graph, name: str) -> None:
+        self.graph, self.name = graph, name
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> "Tensor":
+        if ufunc is np.maximum and inputs[1] == 0:
+            return self.graph("Relu", inputs[0])
+        operands = (value if isinstance(value, Tensor) else np.asarray(value, float) for value in inputs)
+        return self.graph(_OPERATORS[ufunc.__name__], *operands)
+
+    def __array_function__(self, function: Any, types: Any, arguments: tuple, options: dict) -> "Tensor":
+        if function is np.concatenate:
+            return self.graph("Concat", *arguments[0], axis=0)
+        if function is np.clip:
+            return self.graph("Clip", arguments[0], float(arguments[1]), float(arguments[2]))
+        return NotImplemented
+
+    def __getitem__(self, rows: slice) -> "Tensor":
+        return self.graph("Slice", self, [rows.start], [rows.stop])
+
+    def reshape(self, *shape: int) -> "Tensor":
+        return self.graph("Reshape", self, shape)
+
+    def transpose(self, *axes: int) -> "Tensor":
+        return self.graph("Transpose", self, perm=axes)
+
+    def as_float(self) -> "Tensor":
+        return self.graph("Cast", self, to=onnx.TensorProto.FLOAT)

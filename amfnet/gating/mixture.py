@@ -1,0 +1,44 @@
+"""The mixture of experts in torch: what is trained, and the reference for its ONNX export."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfnet.basis import SpectralBasis
+from amfnet.experts.encoding import Encoding
+from amfnet.experts.features import features_of
+from amfnet.experts.network import Ensemble
+from amfnet.gating.gate import Gate
+from amfnet.recipe import Recipe
+from amfnet.regions import REGIONS
+from amfnet.scenes import Scenes
+
+
+@dataclass(frozen=True)
+class Mixture:
+    recipe: Recipe
+    basis: SpectralBasis
+    encoding: Encoding
+    bags: list[Ensemble]  #: in the order of REGIONS
+    distilled: list[Ensemble]  #: one network for each bag
+    gate: Gate
+
+    def amf(self, scenes: Scenes, bagged: bool = False) -> np.ndarray:
+        """AMFs (scene, node). Every expert is evaluated for every scene."""
+        features = features_of(scenes)
+        outputs = expert_outputs(self.bags if bagged else self.distilled, self.encoding, scenes)
+        mixed = np.einsum("en,eno->no", self.gate.weights(self.recipe, scenes), outputs)
+        return np.exp(self.encoding.decode(mixed)[:, : self.encoding.nodes] + features.log_geometric_amf.T)
+
+
+def expert_outputs(experts: list[Ensemble], encoding: Encoding, scenes: Scenes) -> np.ndarray:
+    """Mean outputs (expert, scene, output) of the twelve experts, each with its own aerosol."""
+    inputs = [
+        encoding.scale(
+            features_of(scenes | {"land_fraction": np.full(len(scenes["albedo"]), rural)}).inputs.T
+        )
+        for rural in (0.0, 1.0)
+    ]
+    return np.array(
+        [e.predict(inputs[r.aerosol]).mean(axis=0) for e, r in zip(experts, REGIONS, strict=True)]
+    )

@@ -1,0 +1,1 @@
+"""From a recipe to weights: tables, experts, gate, export and model card in one resumable chain."""

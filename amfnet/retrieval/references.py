@@ -1,0 +1,88 @@
+"""What each detector row needs for its DOAS fit and for the spectral AMF. Computed once per file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfnet.physics.slit import Convolution
+from amfnet.physics.spectra import ATLAS_NM, no2_absorption, shifted, solar_irradiance
+from amfnet.retrieval.calibration import Calibration
+from amfnet.retrieval.ring import ring_polynomial, ring_spectra
+from amfnet.retrieval.short_spectrum import ShortSpectrum
+
+#: The two ozone temperatures of Spurr et al. (2005), eq. 2.
+COLD_K, WARM_K = 221.0, 241.0
+#: The first terms of the fit; NO2 and a cubic polynomial follow.
+OZONE, DIFFERENCE, RING, SHIFT, SQUEEZE = range(5)
+_OFFSETS_NM = np.array([-0.12, -0.07, -0.03, 0.03, 0.07, 0.12])
+_BRIGHTNESS_CHANNELS_NM = 1.0  # the reflectance is the mean over the window's last nanometre
+
+
+@dataclass(frozen=True)
+class References:
+    """Float32 arrays that start with (row, channel), but where noted. Optical depths are per DU."""
+
+    fitted: np.ndarray  #: the channel takes part in the fit
+    position: np.ndarray  #: -1 to 1 across the window
+    log_sun: np.ndarray
+    orthonormal: np.ndarray  #: (..., term): the fit's terms, made orthonormal so that float32 is enough
+    to_physical: np.ndarray  #: (row, term, term): their coefficients -> those of the physical terms
+    sun_series: np.ndarray  #: (row, power, channel): ln irradiance in powers 2 and up of a wavelength shift
+    ozone_series: np.ndarray  #: (row, power, channel): the cold cross section in powers 1 and 2 of it
+    model: np.ndarray  #: (..., feature): the terms of ShortSpectrum, then those of the Ring polynomial
+    brightness: np.ndarray  #: weights that give the mean ln radiance near 335 nm
+
+
+def _series(values: np.ndarray, centre: np.ndarray, degree: int) -> np.ndarray:
+    """Coefficients (row, power 1 to degree, channel) through the values at _OFFSETS_NM, less that at 0."""
+    inverse = np.linalg.pinv(_OFFSETS_NM[:, None] ** np.arange(1, degree + 1))
+    return inverse @ (values - centre[..., None]).mT
+
+
+def references(calibration: Calibration, short: ShortSpectrum) -> References:
+    """Cross sections are weighted by the solar spectrum within the slit."""
+    ozone, sun = short.basis.ozone, solar_irradiance(ATLAS_NM)
+    cold, warm = ozone(ATLAS_NM, COLD_K), ozone(ATLAS_NM, WARM_K)
+    groups = [
+        sun[None],
+        sun * np.array([cold, cold - warm, no2_absorption(ATLAS_NM)]),
+        shifted(sun, _OFFSETS_NM),
+        shifted(sun * cold, _OFFSETS_NM),
+        ring_spectra(ozone),
+        sun * short.spectra,
+    ]
+    convolved = Convolution(calibration.slit, calibration.wavelength_nm)(np.vstack(groups))
+    seen, absorbed, moved_sun, moved_ozone, raman, modelled = np.split(
+        convolved, np.cumsum([len(g) for g in groups[:-1]]), -1
+    )
+    absorbers = absorbed / seen
+    sun_series = _series(np.log(moved_sun), np.log(seen[..., 0]), _OFFSETS_NM.size)
+    ring = ring_polynomial(raman)
+
+    fitted = np.isfinite(calibration.log_response) & calibration.usable[:, None]
+    position = (calibration.wavelength_nm - 330) / 5
+    slope = sun_series[:, 0]
+    terms = [
+        -absorbers[..., 0],
+        -absorbers[..., 1],
+        ring[..., 0],
+        slope,
+        slope * position,
+        -absorbers[..., 2],
+    ]
+    design = np.stack(terms + [position**power for power in range(4)], axis=-1) * fitted[..., None]
+    design[~calibration.usable] = np.eye(*design.shape[1:])
+    orthonormal, triangle = np.linalg.qr(design)
+
+    reddest = np.where(fitted, calibration.wavelength_nm, 0).max(axis=1, keepdims=True)
+    arrays = {
+        "position": position,
+        "log_sun": np.log(seen[..., 0]) + np.nan_to_num(calibration.log_response),
+        "orthonormal": orthonormal * fitted[..., None],
+        "to_physical": np.linalg.inv(triangle),
+        "sun_series": sun_series[:, 1:],
+        "ozone_series": _series(moved_ozone / moved_sun, absorbers[..., 0], 3)[:, :2],
+        "model": np.concatenate([short.channel_terms(modelled / seen), ring], axis=-1),
+        "brightness": fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM),
+    }
+    return References(fitted, **{name: np.ascontiguousarray(a, np.float32) for name, a in arrays.items()})
