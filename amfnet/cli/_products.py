@@ -22,6 +22,10 @@ def say_skipped(message: str) -> None:
     print(f"skipped: {message}", file=sys.stderr)
 
 
+def say_warning(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def product_files(sources: list[Path], min_qa: float, show_progress: bool = True) -> "ProductFiles":
     from rich.console import Console
     from rich.progress import track

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from amfnet.cli._products import Level2, MinQa, Resolution, product_files
+from amfnet.cli._products import Level2, MinQa, Resolution, product_files, say_warning
 
 
 class Period(StrEnum):
@@ -45,6 +45,6 @@ def command(
 
     grid = Grid(resolution)
     files = product_files(level2, min_qa)
-    for path in write_maps(files, output, grid, period.value, view.value, limits):
+    for path in write_maps(files, output, grid, period.value, view.value, limits, say_warning):
         print(f"wrote {path}")
     raise typer.Exit(1 if files.skipped else 0)

@@ -1,10 +1,9 @@
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from amfnet.cli._products import Level2, MinQa, ReportFolder, product_files, say_skipped
+from amfnet.cli._products import Level2, MinQa, ReportFolder, product_files, say_skipped, say_warning
 
 
 def command(
@@ -42,7 +41,7 @@ def command(
         say_skipped(message)
     observations, warnings = select_observations(stations, types, criteria)
     for message in (warnings := stations.warnings + warnings):
-        print(f"warning: {message}", file=sys.stderr)
+        say_warning(message)
     files = product_files(level2, min_qa)
     analysis = Analysis(find_pairs(files, observations, criteria))
     report = write_validation(folder, analysis, files, stations, criteria, types, warnings)

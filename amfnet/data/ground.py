@@ -24,6 +24,7 @@ OBSERVATION_TYPES = {
     "FM": ("FM", "1"),  # moon
     "ZS": ("ZS", "ZB", "ZC", "2", "3", "4", "5", "6", "7"),  # zenith sky
 }
+_KNOWN_CODES = {"", "8", "9", "UV", "GI"}.union(*OBSERVATION_TYPES.values())
 _INSTRUMENTS = ("Brewer", "Dobson", "SAOZ")
 _COLUMNS = ["station", "instrument", "latitude", "longitude", "date", "time", "ozone_du", "obs_code"]
 _NIGHT_DEG = 96.0  # the end of civil twilight
@@ -93,7 +94,13 @@ def _each(texts: pd.Series, tidy: Callable[[str], str]) -> pd.Series:
     return texts.map({text: tidy(text) for text in texts.unique()})
 
 
+def _code(code: str) -> str:
+    """``ds.`` gives DS, and ``0.0`` gives 0."""
+    return re.sub(r"^0*(\d)([.,]0*)?$", r"\1", unicodedata.normalize("NFKC", code).upper().rstrip("."))
+
+
 def _instrument(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
     return next((known for known in _INSTRUMENTS if known.lower() in name.lower()), name or UNSPECIFIED)
 
 
@@ -122,9 +129,16 @@ def _checked(path: Path, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         station=_each(frame["station"], lambda name: " ".join(unicodedata.normalize("NFC", name).split())),
         instrument=_each(frame["instrument"], _instrument),
         longitude=frame["longitude"].where(frame["longitude"] <= 180, frame["longitude"] - 360),
-        obs_code=_each(frame["obs_code"], lambda code: re.sub(r"^0*(\d)([.,]0*)?$", r"\1", code.upper())),
+        obs_code=_each(frame["obs_code"], _code),
         doubtful_position=False,
     )
+    if unknown := sorted(set(frame["obs_code"].unique()) - _KNOWN_CODES):
+        codes = ", ".join(map(repr, unknown[:5]))
+        warnings.append(f"{path}: has blank or unknown observation codes ({codes}); see --obs-types")
+    if garbled := _garbled_name(path, frame["station"]):
+        warnings.append(
+            f"{path}: is not UTF-8, so names such as {garbled!r} may be misspelt; save it as UTF-8"
+        )
     sunlit = frame[frame["time"].notna() & ~frame["obs_code"].isin(OBSERVATION_TYPES["FM"])]
     for station, rows in sunlit.groupby("station"):
         if contradiction := _contradiction(rows):
@@ -134,6 +148,17 @@ def _checked(path: Path, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             )
             frame.loc[frame["station"] == station, "doubtful_position"] = True
     return frame[[*_COLUMNS, "doubtful_position"]], warnings
+
+
+def _garbled_name(path: Path, names: pd.Series) -> str:
+    """A name that does not look Western European, in a file that had to be read as Windows-1252."""
+    odd = next((name for name in names.unique() if re.search(r"[^ -~]{2}|[^ -~À-ÿ]", name)), "")
+    try:
+        if odd:
+            decode(path, "utf-8")
+    except InputError:
+        return odd
+    return ""
 
 
 def _contradiction(rows: pd.DataFrame) -> str:

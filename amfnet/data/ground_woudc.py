@@ -73,9 +73,7 @@ class _Reporter:
         if code == 254:
             raise InputError(f"{self.path}: has a quotation mark that is never closed")
         if code == 212 and table.startswith(_NUMERIC_TABLES):
-            raise InputError(
-                f"{self.path}: a row of #{table} has more cells than its header; decimal commas?"
-            )
+            raise InputError(f"{self.path}: a row of #{table} has more cells than its header")
         return "", False
 
 

@@ -170,6 +170,8 @@ def _opened(path: str | Path) -> Iterator[tuple[Source, dict[str, str]]]:
         names = {name: name for name in (*_REQUIRED, *_OPTIONAL, "time", "ground_pixel")}
         if "PRODUCT" in source:
             names = {name: f"PRODUCT/{own}" for name, own in (names | _S5P_PATHS).items()}
+        if "O3_column_number_density" in source:
+            raise InputError(f"{path}: has the HARP layout; use level 2 written with --format cf")
         if names["ozone_total_column"] not in source:
             raise InputError(f"{path}: not a level-2 ozone file: it has no {names['ozone_total_column']}")
         version = source.attributes().get("format_version", FORMAT_VERSION)

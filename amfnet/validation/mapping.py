@@ -1,5 +1,6 @@
 """From level-2 files to map pictures or a grid file."""
 
+from collections.abc import Callable
 from itertools import chain, islice
 from pathlib import Path
 
@@ -21,6 +22,7 @@ def write_maps(
     period: str = "all",
     view: str = "auto",
     limits: tuple[float, float] | None = None,
+    warn: Callable[[str], None] = lambda message: None,
 ) -> list[Path]:
     """Write one ``.nc`` file, or a picture for each period, and return what was written.
 
@@ -37,6 +39,8 @@ def write_maps(
         write_grid(output, means, grid, {"period": period, "min_qa": files.min_qa})
         return [output]
     first_two = list(islice(means, 2))
+    if _speckled(first_two[0].pixel_count > 0):
+        warn("many cells lie between pixel centres and stay empty; a larger --resolution would fill them")
     written = []
     for mean in chain(first_two, means):
         dates = _dates(mean, period)
@@ -48,6 +52,12 @@ def write_maps(
         save_figure(grid_map(mean.ozone_du, title=title, view=view, limits=limits), path)
         written.append(path)
     return written
+
+
+def _speckled(filled: np.ndarray) -> bool:
+    """Whether most filled cells stand alone along a meridian, as when pixels are longer than cells."""
+    alone = filled[1:-1] & ~filled[:-2] & ~filled[2:]
+    return bool(filled.any(axis=1).sum() > 2 and alone.sum() > filled.sum() / 2)
 
 
 def _dates(mean: GriddedMean, period: str) -> str:

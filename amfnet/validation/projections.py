@@ -154,6 +154,7 @@ def draw_base(axes: Axes, view: View) -> Polygon:
     coast_x, coast_y = view.forward(*coastlines())
     if isinstance(view, Region):
         coast_x[np.abs(np.diff(coast_x, prepend=np.nan)) > 180] = np.nan
+    axes.plot(coast_x, coast_y, color="white", alpha=0.35, linewidth=1.0, zorder=2)  # shows on dark colours
     axes.plot(coast_x, coast_y, color="#1a1a1a", linewidth=0.4, zorder=2)
     axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect="equal")
     view.frame(axes)

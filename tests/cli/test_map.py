@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy.stats import binned_statistic_2d
 
-from tests.validation.overpasses import save, swath
+from tests.validation.overpasses import orbit, save, swath
 
 
 def test_real_sentinel5p_file_is_gridded_as_scipy_does(cli, shared, tmp_path):
@@ -29,9 +29,17 @@ def test_each_day_gets_a_picture_and_a_bad_file_is_skipped(cli, tmp_path):
         "map", tmp_path / "in", "-o", tmp_path / "m.png", "--period", "day", "--view", "north"
     )
     assert status == 1 and "bad.nc: is not a netCDF file" in printed
+    assert "--resolution" not in printed
     pictures = sorted(tmp_path.glob("*.png"))
     assert [path.name for path in pictures] == ["m_2020-01-01.png", "m_2020-01-02.png"]
     assert pictures[0].read_bytes().startswith(b"\x89PNG")
+
+
+def test_pixels_longer_than_cells_bring_a_hint(cli, tmp_path):
+    paths = save(tmp_path, [orbit(scanlines=16)])
+    status, printed = cli("map", *paths, "-o", tmp_path / "m.pdf", "--view", "south")
+    assert status == 0 and "a larger --resolution" in printed
+    assert (tmp_path / "m.pdf").read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.parametrize(

@@ -122,6 +122,23 @@ def test_plain_table_from_a_spreadsheet(tmp_path):
     assert of_types(rows, ["DS"]).all()
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding", "warned"),
+    [("香河", "gbk", True), ("香河", "utf-8", False), ("Río", "cp1252", False)],
+)
+def test_a_name_in_an_unknown_code_page_is_pointed_out(tmp_path, name, encoding, warned):
+    ground = read(tmp_path, f"{HEADER}\n{name},40,117,2020-03-01,300\n", encoding)
+    assert any("not UTF-8" in warning for warning in ground.warnings) == warned
+    assert (ground.observations.station[0] == name) != warned
+
+
+def test_codes_are_tidied_and_unknown_ones_pointed_out(tmp_path):
+    rows = "".join(f"A,40,117,2020-03-01,300,{code}\n" for code in ("ds.", "0.0", "sun"))
+    ground = read(tmp_path, f"{HEADER},obs_code\n{rows}")
+    assert of_types(ground.observations, ["DS"]).tolist() == [True, True, False]
+    assert "unknown observation codes ('SUN')" in ground.warnings[0]
+
+
 def test_observations_at_night_put_the_longitude_in_doubt(tmp_path):
     rows = "Right,40,-105,2020-03-01,300,19:00\nSign lost,40,105,2020-03-01,300,19:00\n"
     (warning,) = read(tmp_path, f"{HEADER},time\n{rows}").warnings

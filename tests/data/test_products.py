@@ -66,6 +66,7 @@ def test_fills_and_missing_times_are_not_pixels(tmp_path):
     [
         (lambda l2: l2.assign_attrs(format_version=2), "format version 2"),
         (lambda l2: l2.drop_vars("ozone_total_column"), "no ozone_total_column"),
+        (lambda l2: l2.rename(ozone_total_column="O3_column_number_density"), "HARP layout"),
         (lambda l2: l2.drop_vars("latitude"), "no variable latitude"),
         (lambda l2: l2.assign(time=("scanline", [5.0])), "cannot be read as dates"),
         (
