@@ -12,6 +12,7 @@ MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "
 
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ",
                         "\u2019": "'", "D": "e", "d": "e", "E": "e"})  # fmt: skip
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _EXPONENT = r"(e[+-]?\d+)?"
 _NUMBER = {
     ".": re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([, ']\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}"),
@@ -34,12 +35,21 @@ class CellError(ValueError):
 
 
 def _bare(cell: str) -> str:
+    if not cell.isascii():  # Full-width digits and signs; superscripts must not become digits.
+        cell = cell.translate(_NARROW)
     return cell.strip().lstrip("'").translate(_PLAIN).removesuffix("%").removesuffix("°").strip()
 
 
 def is_number(cell: str) -> bool:
     cell = _bare(cell)
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def with_point(cell: str) -> str:
+    """``1.013,25`` as ``1013.25``. Any other text is left alone."""
+    if ("," in cell or _EITHER.fullmatch(cell)) and _NUMBER[","].fullmatch(cell.translate(_PLAIN)):
+        return cell.translate(_PLAIN).translate(_TO_FLOAT[","])
+    return cell
 
 
 def decimal_marks(column: Sequence[str]) -> set[str]:
@@ -96,7 +106,7 @@ def times(column: Sequence[str], header: str = "", *, strict: bool = True) -> np
         known[cell] = np.datetime64("NaT", "ns")
         if cell.casefold() not in MISSING:
             try:
-                known[cell] = _time(cell.lstrip("'"), day_first)
+                known[cell] = _time(cell.translate(_NARROW).lstrip("'"), day_first)
             except (ValueError, OverflowError):
                 if strict:
                     raise CellError(row, f"{cell[:40]!r} is not a date; write YYYY-MM-DD") from None

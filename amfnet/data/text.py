@@ -7,82 +7,29 @@
     dates = table.times("date") if "date" in table else None
 """
 
-import codecs
 import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from amfnet.data import cells
+from amfnet.data.decoding import decode, decode_and_tell
 from amfnet.errors import InputError
 
-MAX_BYTES = 500_000_000
+__all__ = ["DELIMITERS", "Table", "as_text", "decode", "key", "read_table", "split_rows"]
+
 HEADER_LINES = 2000  # The header is looked for in this many lines.
 DELIMITERS = ("\t", ";", ",", "|", " ")  # " " stands for any run of blanks.
-FALLBACK_ENCODING = "cp1252"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or zip archive; save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the table as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"\x89HDF": "a netCDF or HDF5 file, where a text table is expected",
-    b"CDF\x01": "a netCDF file, where a text table is expected",
-    b"CDF\x02": "a netCDF file, where a text table is expected",
-}
+_END = "\ufeff"  # Marks the end of the text; decoding has removed every other.
 _BRACKET = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
 _UNIT = re.compile(r"[\[(]?(deg\w*|°|du|h?pa|mbar|%|-|1|utc|k|nm|km|m|mol.*[2²]|)[\])]?", re.IGNORECASE)
-
-
-def decode(path: str | Path, encoding: str | None = None) -> str:
-    """The text of a file, with ``\\n`` line ends and no byte-order mark.
-
-    A byte-order mark decides first, then ``encoding``. Otherwise UTF-16 and UTF-8 are recognised,
-    and anything else is taken as Windows-1252, which can change only letters outside ASCII.
-    """
-    return _decode(Path(path), encoding)[0]
-
-
-def _decode(path: Path, encoding: str | None) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess."""
-    try:
-        with path.open("rb") as file:
-            raw = b"" if path.stat().st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
-        if max(len(raw), path.stat().st_size) > MAX_BYTES:
-            raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 10**6} MB for a text file")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    for start, what in _NOT_TEXT.items():
-        if raw.startswith(start):
-            raise InputError(f"{path}: is {what}")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
-    head = raw[:4096]
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    guessed = False
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"{encoding!r} is not the name of a text encoding") from None
-    except UnicodeError:
-        if encoding:
-            raise InputError(f"{path}: is not valid {encoding} text") from None
-        text, guessed = raw.decode(FALLBACK_ENCODING, errors="replace"), True
-    text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\r\r\n", "\n")
-    if "\0" in text:
-        raise InputError(f"{path}: is not a text file")
-    if not text.strip():
-        raise InputError(f"{path}: is empty")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def key(name: str) -> str:
@@ -104,8 +51,12 @@ def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     lines: Iterable[str] = (found.group() for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
+        if row == [_END]:
+            return
+        if row and row[-1].endswith(_END):
+            raise csv.Error("a quote is never closed")
         row = [cell.strip() for cell in row]
         if any(row):
             yield reader.line_num, row
@@ -200,6 +151,10 @@ class Table:
         except cells.CellError as error:
             raise self._error(name, error) from None
 
+    def with_point(self, cell: str) -> str:
+        """A cell as written, but a number with a decimal point if the table has decimal commas."""
+        return cells.with_point(cell) if self._decimal_marks == {","} else cell
+
     def _error(self, name: str, error: cells.CellError) -> InputError:
         return InputError(f"{self.path}: line {self.lines[error.row]}, column {self.header(name)!r}: {error}")
 
@@ -219,7 +174,7 @@ def read_table(
     A row that does not fit the header is an error if ``strict``; else see ``Table.misfits``.
     """
     path = Path(path)
-    text, guessed = _decode(path, encoding)
+    text, guessed = decode_and_tell(path, encoding)
     patterns = {name: re.compile(pattern) for name, pattern in fields.items()}
     lines = text.split("\n", HEADER_LINES)
     number, delimiter, names, matches = _find_header(lines[:HEADER_LINES], patterns)
@@ -231,7 +186,7 @@ def read_table(
     body = lines[number:]
     if units := _unit_row(body[0] if body else "", delimiter, matches):
         for index, unit in enumerate(units[: len(names)]):
-            names[index] += f" [{unit.strip('[]()')}]" if unit else ""
+            names[index] += f" [{unit.strip('[]()')}]" if unit not in ("", "-", "1") else ""
         body[0] = ""
     table = Table(path, names, matches, delimiter, guessed, "\n".join(body), number)
     if not len(table):
@@ -282,7 +237,7 @@ def _match(names: list[str], patterns: Mapping[str, re.Pattern[str]]) -> dict[st
     for index, name in enumerate(names):
         if cells.is_number(name):
             continue
-        for spelling in (key(name), key(_BRACKET.sub("", name))):
+        for spelling in (key(name), key(_BRACKET.sub("", unicodedata.normalize("NFKC", name)))):
             if found := next((f for f, pattern in patterns.items() if pattern.fullmatch(spelling)), None):
                 matches.setdefault(found, []).append(index)
                 break
@@ -293,5 +248,5 @@ def _unit_row(line: str, delimiter: str, matches: Mapping[str, list[int]]) -> li
     """The cells of a row of units below the header, or nothing."""
     row = _cells_of(line, delimiter)
     known = [row[index] for found in matches.values() for index in found if index < len(row)]
-    named = any(cell not in ("", "-", "1") for cell in known)
+    named = any(cell not in ("", "1") for cell in known)
     return row if named and all(_UNIT.fullmatch(cell) for cell in known) else []
