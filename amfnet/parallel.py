@@ -8,8 +8,8 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
@@ -51,15 +51,22 @@ def run_tasks(
         yield from _on_processes(function, list(items), workers)
 
 
-def exit_on_sigterm() -> None:
+@contextmanager
+def exit_on_sigterm() -> Iterator[None]:
     """Make SIGTERM unwind the stack as Ctrl-C does, so that unfinished outputs are removed."""
 
     def stop(number: int, _frame: object) -> None:
         signal.signal(number, signal.SIG_IGN)  # A second signal must not cut the clean-up short.
         sys.exit(128 + number)
 
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, stop)
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _attempt(function: Callable[[Item], Result], item: Item) -> Result | Exception:
@@ -72,9 +79,8 @@ def _attempt(function: Callable[[Item], Result], item: Item) -> Result | Excepti
 def _serve(function: Callable[[Any], Any], connection: Connection) -> None:
     """A worker's life: answer tasks until the parent hangs up or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides.
-    exit_on_sigterm()
     threading.Thread(target=_follow_parent, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
+    with exit_on_sigterm(), suppress(EOFError, ConnectionError):
         while True:
             outcome = _attempt(function, connection.recv())
             if isinstance(outcome, Exception):  # Pickling drops the traceback.
