@@ -9,9 +9,9 @@ from amfnet.data import unit_checks as units
 from amfnet.data.flux import match_flux_units
 from amfnet.data.netcdf import Key, check_sizes, lazy_variable, without_fills
 from amfnet.errors import InputError
+from amfnet.physics.spectra import FIT_WINDOW_NM
 
 FORMAT_VERSION = 1
-WINDOW_NM = (325.0, 335.0)
 
 PIXEL = ("scanline", "ground_pixel")
 SPECTRUM = (*PIXEL, "spectral_channel")
@@ -41,12 +41,13 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
 _SAMPLED_SCANLINES = 48
 
 
-def check_level1(dataset: xr.Dataset) -> xr.Dataset:
+def check_level1(dataset: xr.Dataset, *, flux: bool = True) -> xr.Dataset:
     """Validate a level-1 Dataset and return it in the standard layout. The input is not changed.
 
     Dimensions are put in order and missing ones broadcast, wavelengths ascend, fills become NaN, and
     radiance and irradiance get matching units. Variables along ``scanline`` stay lazy: only a sample
     is read. What makes the whole Dataset unusable raises InputError; single bad pixels pass.
+    ``flux=False`` leaves the units of radiance alone, for a Dataset whose irradiance is still to come.
     """
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"level 1 must be an xarray.Dataset from open_level1, not {type(dataset).__name__}")
@@ -65,14 +66,15 @@ def check_level1(dataset: xr.Dataset) -> xr.Dataset:
     known = {
         name: _conform(name, dataset.variables[name], sizes, source) for name in VARIABLES if name in dataset
     }
-    known["time"] = _time(dataset.variables["time"], sizes["scanline"], source)
+    known["time"] = check_time(dataset.variables["time"], sizes["scanline"], source)
     checked = dataset.drop_vars(
         [*known, *(dim for dim in PIXEL if dim in dataset and dim not in dataset.dims)]
     )
     checked = _ascending(checked.assign(known), source)
     sample = checked.isel(scanline=slice(None, None, -(-sizes["scanline"] // _SAMPLED_SCANLINES)))
     _check_values(sample, source)
-    match_flux_units(checked, sample, source)
+    if flux:
+        match_flux_units(checked, sample, source)
     checked.encoding = dict(dataset.encoding)
     return checked
 
@@ -120,7 +122,7 @@ def _unit_name(kind: str) -> str:
     return "fractions from 0 to 1" if kind == "fraction" else units.UNITS[kind][0]
 
 
-def _time(variable: xr.Variable, scanlines: int, source: object) -> xr.Variable:
+def check_time(variable: xr.Variable, scanlines: int, source: object) -> xr.Variable:
     variable = variable.to_base_variable()
     variable = variable.isel({d: 0 for d, size in variable.sizes.items() if size == 1 and d != "scanline"})
     if variable.dims not in ((), ("scanline",)):
@@ -167,10 +169,10 @@ def _ascending(dataset: xr.Dataset, source: object) -> xr.Dataset:
             raise InputError(f"{source}: {name} holds only fill values")
         if wrong := units.betrayed_unit(values, "wavelength"):
             raise InputError(f"{source}: the values of {name} look like {wrong}; they must be in nm")
-        if not ((values >= WINDOW_NM[0]) & (values <= WINDOW_NM[1])).any():
+        if not ((values >= FIT_WINDOW_NM[0]) & (values <= FIT_WINDOW_NM[1])).any():
             raise InputError(
                 f"{source}: {name} covers {np.nanmin(values):.1f}-{np.nanmax(values):.1f} nm and misses the "
-                f"fitting window, {WINDOW_NM[0]:.0f}-{WINDOW_NM[1]:.0f} nm"
+                f"fitting window, {FIT_WINDOW_NM[0]:.0f}-{FIT_WINDOW_NM[1]:.0f} nm"
             )
     steps = np.diff(dataset["wavelength"].values)
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):

@@ -34,6 +34,11 @@ class _LazyArray(BackendArray):
         self.shape, self.dtype, self._read = tuple(shape), np.dtype(dtype), read
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        if isinstance(key, indexing.BasicIndexer):  # xarray's adapter fails on an empty reversed slice.
+            parts = zip(key.tuple, self.shape, strict=True)
+            key = indexing.BasicIndexer(
+                tuple(slice(0) if range(size)[p] == range(0) else p for p, size in parts)
+            )
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._get)
 
     def __deepcopy__(self, memo: dict) -> "_LazyArray":
@@ -50,7 +55,7 @@ class _LazyArray(BackendArray):
 
 
 def lazy_variable(
-    dims: Sequence[str], shape: Sequence[int], dtype: Any, read: Callable[[Key], np.ndarray], **attrs: Any
+    dims: Sequence[Any], shape: Sequence[int], dtype: Any, read: Callable[[Key], np.ndarray], **attrs: Any
 ) -> xr.Variable:
     """A variable that calls ``read``, with one ascending slice for each dimension, when values are needed."""
     array: Any = indexing.LazilyIndexedArray(_LazyArray(shape, dtype, read))
@@ -83,10 +88,9 @@ class Source:
             raise InputError(f"{path}: {self._why_unreadable(error)}") from None
         with self.closed_on_error():
             # The library reads the missing end of a classic file as zeros.
-            if self.root.data_model.startswith("NETCDF3"):
-                needed = sum(math.prod(v.shape) * v.dtype.itemsize for v in self.root.variables.values())
-                if needed > self.path.stat().st_size:
-                    raise InputError(f"{path}: is truncated (it declares {needed:,} bytes of data)")
+            classic = self.root.data_model.startswith("NETCDF3")
+            if classic and (needed := _classic_bytes(self.root)) > self.path.stat().st_size:
+                raise InputError(f"{path}: is truncated (it declares {needed:,} bytes)")
 
     def _why_unreadable(self, error: Exception) -> str:
         try:
@@ -136,7 +140,12 @@ class Source:
         return {key: holder.getncattr(key) for key in holder.ncattrs() if key not in _PACKING}
 
     def variable(
-        self, name: str, dims: Sequence[str] | None = None, *, raw: bool = False, **pick: int
+        self,
+        name: str,
+        dims: Sequence[str] | None = None,
+        *,
+        raw: bool = False,
+        pick: dict[str, int] | None = None,
     ) -> xr.Variable:
         """A lazy variable, unpacked, with NaN for fills; if ``raw``, as stored.
 
@@ -148,20 +157,20 @@ class Source:
             raise InputError(f"{self.path}: {name} does not hold numbers")
         sizes = dict(zip(stored.dimensions, stored.shape, strict=True))
         wanted = tuple(stored.dimensions if dims is None else dims)
-        pick = {dim: 0 for dim, size in sizes.items() if size == 1 and dim not in wanted} | pick
-        kept = [dim for dim in stored.dimensions if dim not in pick]
+        fixed = {dim: 0 for dim, size in sizes.items() if size == 1 and dim not in wanted} | (pick or {})
+        kept = [dim for dim in stored.dimensions if dim not in fixed]
         if sorted(kept) != sorted(wanted) or len(sizes) < stored.ndim:
             raise InputError(
                 f"{self.path}: {name} has dimensions ({', '.join(stored.dimensions)}), "
                 f"where ({', '.join(wanted)}) are expected"
             )
-        check_sizes(sizes, self.path)
+        check_sizes(sizes | {"ground_pixel": sizes.get("ground_pixel", sizes.get("pixel", 1))}, self.path)
         self._size_cache(name, stored)
         dtype = stored.dtype if raw else np.result_type(stored.dtype, np.float32).newbyteorder("=")
         order = [kept.index(dim) for dim in wanted]
 
         def read(key: Key) -> np.ndarray:
-            parts = dict(zip(wanted, key, strict=True)) | pick
+            parts = dict(zip(wanted, key, strict=True)) | fixed
             with LOCK:
                 if not self.root.isopen():
                     raise InputError(f"{self.path}: was closed before {name} was read")
@@ -176,9 +185,9 @@ class Source:
 
         return lazy_variable(wanted, [sizes[dim] for dim in wanted], dtype, read, **self.attributes(name))
 
-    def whole(self, name: str, dims: Sequence[str] | None = None, **pick: int) -> np.ndarray:
+    def whole(self, name: str, dims: Sequence[str] | None = None) -> np.ndarray:
         """The values of a small variable, as float64."""
-        variable = self.variable(name, dims, raw=False, **pick)
+        variable = self.variable(name, dims)
         if math.prod(variable.shape) > MAX_SCANLINE_VALUES:
             raise InputError(f"{self.path}: {name} has more values than the limit of {MAX_SCANLINE_VALUES:,}")
         return variable.values.astype(float)
@@ -209,3 +218,23 @@ def without_fills(values: np.ndarray) -> np.ndarray:
     """NaN in place of infinities and undeclared fills. The input is not changed."""
     filled = np.abs(values) > FILL_ABOVE
     return np.where(filled, np.nan, values) if filled.any() else values
+
+
+def _classic_bytes(file: netCDF4.Dataset) -> int:
+    """The least size of a whole netCDF-3 file, by the format's specification: its header and its values."""
+
+    def counted(size: int) -> int:  # A length, then the content padded to four bytes.
+        return 4 + -(-size // 4) * 4
+
+    def attribute_list(holder: Any) -> int:
+        return 8 + sum(
+            counted(len(name)) + 4 + counted(len(value) if isinstance(value, str | bytes) else value.nbytes)
+            for name, value in holder.__dict__.items()
+        )
+
+    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
+    size = 24 + sum(counted(len(name)) + 4 for name in file.dimensions) + attribute_list(file)
+    for name, variable in file.variables.items():
+        size += counted(len(name)) + counted(4 * variable.ndim) + attribute_list(variable) + 8 + offset
+        size += math.prod(variable.shape) * variable.dtype.itemsize
+    return size

@@ -5,6 +5,8 @@ from collections import Counter
 
 import numpy as np
 
+from amfnet.physics.units import AVOGADRO, PLANCK_TIMES_C
+
 # kind -> (the unit to use, its accepted spellings)
 UNITS = {
     "angle": ("degree", r"deg(rees?)?(_?(n|north|e|east))?|°"),
@@ -22,8 +24,6 @@ _SUSPECTS: dict[str, dict[str, tuple[float, float]]] = {
 MOLES = "mol s-1 m-2 nm-1"
 PHOTONS = "photons s-1 cm-2 nm-1"
 WATTS = "W m-2 nm-1"
-_AVOGADRO = 6.02214076e23
-_PHOTON_JOULE_NM = 1.98644586e-16  # h c
 
 _SYMBOLS = {"ph": "photons", "photon": "photons", "count": "photons", "counts": "photons", "sec": "s",
             "mole": "mol", "moles": "mol", "watt": "w", "watts": "w", "ster": "sr"}  # fmt: skip
@@ -58,8 +58,8 @@ def same_flux_unit(first: object, second: object) -> bool:
 
 def per_watt(unit: str, wavelength_nm: np.ndarray | float) -> np.ndarray | float:
     """1 W m-2 nm-1 in one of the three flux units."""
-    photons = wavelength_nm / _PHOTON_JOULE_NM
-    return {WATTS: 1.0, PHOTONS: photons * 1e-4, MOLES: photons / _AVOGADRO}[unit]
+    photons = wavelength_nm * 1e-9 / PLANCK_TIMES_C
+    return {WATTS: 1.0, PHOTONS: photons * 1e-4, MOLES: photons / AVOGADRO}[unit]
 
 
 def betrayed_unit(values: np.ndarray, kind: str) -> str | None:
