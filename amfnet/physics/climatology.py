@@ -14,6 +14,8 @@ from amfnet.physics.profiles import bracket, on_columns, v7_profile
 
 #: No layer of a seasonal profile falls below this share of the TOMS V7 layer.
 _LEAST_SHARE = 0.25
+# Relative variability of the layers: largest around the tropopause.
+_LAYER_VARIABILITY = np.array([1.1, 1.1, 1.4, 1.4, 1.0, 0.7, 0.7, 0.7, 0.8, 0.9, 1.0])
 
 #: (total column from 1013.25 hPa, indices of the places) -> profiles (n, 11) that sum to that column
 ProfileMap = Callable[[np.ndarray, np.ndarray | slice], np.ndarray]
@@ -49,6 +51,16 @@ def _mix(rows: np.ndarray, indices: np.ndarray, weights: np.ndarray) -> np.ndarr
     return (weights[:, None, :] @ rows.take(indices, axis=0))[:, 0]
 
 
+def _labow(latitude: np.ndarray, season: np.ndarray) -> np.ndarray:
+    labow = packaged("labow")
+    return _mix(labow["profile_du"].reshape(-1, N_LAYERS), *_corners(labow["latitude_deg"], latitude, season))
+
+
+def mean_column(latitude_deg: np.ndarray, year_fraction: ArrayLike) -> np.ndarray:
+    """The zonal mean column in DU of Labow's climatology, for 1-D latitudes."""
+    return _labow(*np.broadcast_arrays(latitude_deg, year_fraction)).sum(axis=-1)
+
+
 def toms_v7() -> Climatology:
     """TOMS V7: the same in every month and in both hemispheres."""
     return Climatology(
@@ -63,12 +75,9 @@ def seasonal() -> Climatology:
     Far from Labow's column a layer can turn negative. Each is held at a quarter of its V7 value or
     more, and the profile is then scaled back to the column.
     """
-    labow = packaged("labow")
 
     def at(latitude: np.ndarray, season: np.ndarray) -> ProfileMap:
-        mean = _mix(
-            labow["profile_du"].reshape(-1, N_LAYERS), *_corners(labow["latitude_deg"], latitude, season)
-        )
+        mean = _labow(latitude, season)
         anomaly = mean - v7_profile(mean.sum(axis=-1), latitude)
 
         def profile(column: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
@@ -113,3 +122,10 @@ def tabulated(month: np.ndarray, latitude_deg: np.ndarray, profile_du: np.ndarra
         return profile
 
     return Climatology(name, at)
+
+
+def layer_factors(normal: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+    """Log-normal factors (..., 11), correlated over about a layer and a half, from standard normal numbers."""
+    distance = np.subtract.outer(np.arange(N_LAYERS), np.arange(N_LAYERS))
+    correlation = 0.85 * np.exp(-0.5 * (distance / 1.5) ** 2) + 0.15 * np.eye(N_LAYERS)
+    return np.exp(size * _LAYER_VARIABILITY * (normal @ np.linalg.cholesky(correlation).T))

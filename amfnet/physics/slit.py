@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
+from numpy.lib.stride_tricks import sliding_window_view
 
 from amfnet.physics.spectra import ATLAS_NM, STEP_NM
 
@@ -68,6 +68,8 @@ class TabulatedSlit:
     def __call__(self, centre_nm: np.ndarray, offset_nm: np.ndarray) -> np.ndarray:
         if self.centre_nm.size == 1:
             return np.interp(offset_nm, self.offset_nm, self.response[:, 0], left=0, right=0)
+        from scipy.interpolate import RegularGridInterpolator  # slow to import, and seldom needed
+
         table = RegularGridInterpolator(
             (self.offset_nm, self.centre_nm), self.response, bounds_error=False, fill_value=0.0
         )
@@ -88,14 +90,16 @@ class Convolution:
         weights = slit(wavelength_nm, start[..., None] + np.arange(2 * half + 1, dtype=np.float32) * STEP_NM)
         self._weights = weights / weights.sum(axis=-1, keepdims=True, dtype=float)
 
+    def of_row(self, row: int, spectra: np.ndarray) -> np.ndarray:
+        """Spectra (n, wavelength) -> what one row's channels see (channel, n)."""
+        first, (channels, width) = self._first[row], self._weights[row].shape
+        low, high = first.min(), first.max() + width
+        matrix = np.zeros((channels, high - low), spectra.dtype)
+        sliding_window_view(matrix, width, axis=1, writeable=True)[np.arange(channels), first - low] = (
+            self._weights[row]
+        )
+        return matrix @ spectra[:, low:high].T
+
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
-        """Spectra (n, wavelength) -> what the channels see (row, channel, n)."""
-        rows, channels, width = self._weights.shape
-        result = np.empty((rows, channels, spectra.shape[0]))
-        channel = np.arange(channels)[:, None]
-        for row, (first, weights) in enumerate(zip(self._first, self._weights, strict=True)):
-            low, high = first.min(), first.max() + width
-            matrix = np.zeros((channels, high - low), spectra.dtype)
-            matrix[channel, (first - low)[:, None] + np.arange(width)] = weights
-            result[row] = matrix @ spectra[:, low:high].T
-        return result
+        """Spectra (n, wavelength) -> what every row sees of them (row, channel, n)."""
+        return np.array([self.of_row(row, spectra) for row in range(len(self._first))])

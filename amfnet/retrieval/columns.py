@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from amfnet.errors import InputError
 from amfnet.flags import Flag
+from amfnet.physics.ring import N_TERMS
 from amfnet.physics.units import year_fraction
 from amfnet.retrieval import ancillary
 from amfnet.retrieval.calibration import FWHM_LIMITS_NM, nominal
 from amfnet.retrieval.doas import fit_spectra
 from amfnet.retrieval.references import references
-from amfnet.retrieval.ring import N_TERMS
 from amfnet.retrieval.vertical import Fields, Method, vertical_fields
 from amfnet.scenes import concatenate, select
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from amfnet.emulator import Emulator
-from amfnet.physics.angles import path_factor
+from amfnet.physics import ring
 from amfnet.physics.layers import column_above
-from amfnet.retrieval import ring
 from amfnet.retrieval.short_spectrum import ShortSpectrum
 from amfnet.scenes import SCALARS
 
@@ -90,12 +89,7 @@ class Forward:
         radiance = cloud_part + (1 - fraction) * np.exp(clear.log_radiance)
         weight = fraction if self.algorithm == "gdp3" else cloud_part[1] / radiance[1]
         if self.algorithm == "spectral":
-            return self._spectral(
-                pixels,
-                np.log(radiance),
-                clear.column_du + weight * (cloud.column_du - clear.column_du),
-                weight,
-            )
+            return self._spectral(pixels, np.log(radiance), weight)
         # Spurr et al. (2005), eq. 5, solved for the slant column.
         slant = (1 - weight) * clear.amf * clear.column_du + weight * cloud.amf * cloud.column_du
         factor = np.ones_like(slant)
@@ -104,15 +98,13 @@ class Forward:
             factor = ring.gdp4_factor(pixels["ring"], pixels["viewing_zenith_deg"], amf)
         return Modelled(slant * factor, factor, pixels["ring"], weight)
 
-    def _spectral(
-        self, pixels: Pixels, log_radiance: np.ndarray, column_du: np.ndarray, weight: np.ndarray
-    ) -> Modelled:
+    def _spectral(self, pixels: Pixels, log_radiance: np.ndarray, weight: np.ndarray) -> Modelled:
         """Apply the pixel's own fit to the modelled light, with the Raman share that explains its Ring term."""
         features = self.short.features(log_radiance)
         elastic = applied(pixels["slant_gain"], features)
         excess = pixels["ring"] - applied(pixels["ring_gain"], features)
-        paths = (path_factor(pixels[name]) for name in ("solar_zenith_deg", "viewing_zenith_deg"))
-        powers = ring.powers(ring.incoming_slant(elastic, column_du, next(paths), next(paths), excess))
+        incoming = ring.incoming_slant(elastic, pixels["solar_zenith_deg"], pixels["viewing_zenith_deg"])
+        powers = ring.powers(incoming)
         share = excess / applied(pixels["ring_gain"][:, -ring.N_TERMS :], powers)
         slant = elastic + share * applied(pixels["slant_gain"][:, -ring.N_TERMS :], powers)
         return Modelled(slant, slant / elastic, share, weight)

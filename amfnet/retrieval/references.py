@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amfnet.physics.ring import ring_polynomial, ring_spectra
 from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import ATLAS_NM, no2_absorption, shifted, solar_irradiance
 from amfnet.retrieval.calibration import Calibration
-from amfnet.retrieval.ring import ring_polynomial, ring_spectra
 from amfnet.retrieval.short_spectrum import ShortSpectrum
 
 #: The two ozone temperatures of Spurr et al. (2005), eq. 2.

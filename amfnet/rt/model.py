@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from amfnet.data.cross_sections import load_cross_sections
+from amfnet.metadata import Metadata
 from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.profiles import v7_profile
 from amfnet.physics.spectra import SPECTRUM_NM, OzoneAbsorption, malicet
@@ -39,6 +41,12 @@ class Model:
         source = recipe.cross_sections
         return cls(recipe.rt, recipe.aerosol, load_cross_sections(source.ozone, source.medium))
 
+    @classmethod
+    def behind(cls, metadata: Metadata) -> "Model":
+        """The RT that a set of weights was trained on."""
+        recipe = Recipe.model_validate(metadata.recipe)
+        return cls(recipe.rt, recipe.aerosol, metadata.basis.ozone)
+
     def solve(
         self,
         scene: Atmosphere,
@@ -67,12 +75,23 @@ class Model:
         relative_azimuth_deg: np.ndarray,
         stride: int = 1,
     ) -> Spectra:
-        """Spectra on SPECTRUM_NM. With a stride, RT runs at every stride-th wavelength; the AMF is
-        interpolated between those, and applied to the optical depth at every wavelength."""
-        solved_nm = np.unique(np.r_[SPECTRUM_NM[::stride], SPECTRUM_NM[-1]])
-        solved = self.solve(scene, viewing_zenith_deg, relative_azimuth_deg, solved_nm)
-        amf, _, free = (np.array([np.interp(SPECTRUM_NM, solved_nm, row) for row in rows]) for rows in solved)
-        return Spectra(amf, free - amf * scene.ozone_depths(self.ozone, SPECTRUM_NM).sum(axis=0), free)
+        """Spectra on SPECTRUM_NM. With a stride, RT runs only at every stride-th wavelength.
+
+        The AMF is a smooth function of wavelength, of ozone optical depth and of that depth's temperature
+        dependence. It is then fitted as such, and what the fit misses is interpolated.
+        """
+        solved = np.unique(np.r_[np.arange(0, SPECTRUM_NM.size, stride), SPECTRUM_NM.size - 1])
+        amf, _, free = self.solve(scene, viewing_zenith_deg, relative_azimuth_deg, SPECTRUM_NM[solved])
+        depth, x = scene.ozone_depths(self.ozone, SPECTRUM_NM).sum(axis=0), (SPECTRUM_NM - 330) / 7
+        strength = np.log1p(5 * depth)
+        terms = [x**i * strength**j for i in range(3) for j in range(5 - i)]
+        for ratio in self.ozone.at(SPECTRUM_NM)[1:] / self.ozone.at(SPECTRUM_NM)[0]:
+            terms += [ratio, ratio * strength, ratio * ratio]
+        design = np.array(terms).T
+        smooth = design @ np.linalg.lstsq(design[solved], amf.T, rcond=None)[0]
+        amf = (smooth + make_interp_spline(x[solved], amf.T - smooth[solved], k=1)(x)).T
+        free = make_interp_spline(x[solved], free.T)(x).T
+        return Spectra(amf, free - amf * depth, free)
 
     def spectra(self, scenes: Scenes, wavelength_nm: np.ndarray) -> Spectra:
         """Each scene at all these wavelengths. Scenes that differ only in their view share a solution."""

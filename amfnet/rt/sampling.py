@@ -7,6 +7,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from amfnet.data.climatology import load_climatology
+from amfnet.physics.climatology import layer_factors
 from amfnet.physics.layers import N_LAYERS
 from amfnet.recipe import Grid, Recipe
 from amfnet.regions import MODES, Region
@@ -19,15 +20,6 @@ _AZIMUTHS_PER_ZENITH = 4  # RT cost grows with the number of viewing zeniths, an
 _EDGE_SHARE = 0.015  # of the samples lie on each face of the domain, where networks are weakest
 _UNPERTURBED_SHARE = 0.2
 _LATITUDE_WANDER_DEG = 12.0  # air masses travel: a profile may come from a neighbouring latitude
-# Relative variability of the layers: largest around the tropopause.
-_LAYER_VARIABILITY = np.array([1.1, 1.1, 1.4, 1.4, 1.0, 0.7, 0.7, 0.7, 0.8, 0.9, 1.0])
-
-
-def layer_factors(normal: np.ndarray, size: np.ndarray | float) -> np.ndarray:
-    """Log-normal factors (..., 11), correlated over about a layer and a half, from standard normal numbers."""
-    distance = np.subtract.outer(np.arange(N_LAYERS), np.arange(N_LAYERS))
-    correlation = 0.85 * np.exp(-0.5 * (distance / 1.5) ** 2) + 0.15 * np.eye(N_LAYERS)
-    return np.exp(size * _LAYER_VARIABILITY * (normal @ np.linalg.cholesky(correlation).T))
 
 
 def _spread(

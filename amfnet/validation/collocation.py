@@ -18,8 +18,8 @@ from scipy.spatial import KDTree
 from amfnet.data.ground import is_zenith_sky
 from amfnet.data.ground_time import DAY, day_start, duration, solar_position
 from amfnet.errors import InputError
+from amfnet.physics.sphere import destination, distance_km, unit_vectors
 from amfnet.physics.units import EARTH_RADIUS_KM
-from amfnet.validation.sphere import destination, distance_km, unit_vectors
 
 OZONE_HEIGHT_KM = 22.0
 SCATTERING_HEIGHT_KM = 12.0  # gives the 350 km at twilight of Lambert et al. (1998)

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from amfnet.errors import InputError
+from amfnet.physics.sphere import unit_vectors
 from amfnet.physics.units import EARTH_RADIUS_KM
 from amfnet.validation.projections import Field, Global, Polar, Region, View, draw_field
 from amfnet.validation.report import figure_style, plain_label
-from amfnet.validation.sphere import unit_vectors
 
 OZONE_LABEL = "Total ozone (DU)"
 _LONE_PIXEL_KM = 50.0  # the least size drawn where a pixel has no neighbour to measure against

@@ -16,7 +16,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Polygon
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from amfnet.validation.sphere import wrap_longitude
+from amfnet.physics.sphere import wrap_longitude
 
 Pair = tuple[np.ndarray, np.ndarray]
 Field = Callable[[np.ndarray, np.ndarray], np.ndarray]  # latitude, longitude -> value or NaN

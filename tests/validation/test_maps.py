@@ -3,10 +3,10 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from amfnet.errors import InputError
+from amfnet.physics.sphere import destination, distance_km, unit_vectors
 from amfnet.validation.gridding import Grid
 from amfnet.validation.maps import grid_map, swath_field, swath_map
 from amfnet.validation.projections import Global, Polar, Region, coastlines
-from amfnet.validation.sphere import destination, distance_km, unit_vectors
 from tests.validation.overpasses import orbit, swath
 
 

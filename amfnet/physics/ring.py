@@ -1,7 +1,7 @@
 """The Ring effect: how rotational Raman scattering fills in Fraunhofer lines and ozone bands.
 
 A Raman photon meets the ozone on its way in at one wavelength, and on its way out at another. Raman light
-over elastic light is then
+over the elastic light that it replaces is then
 
     Raman[F exp(-sigma E_in)] exp(-sigma E_out) / (F exp(-sigma (E_in + E_out)))
 
@@ -11,6 +11,7 @@ part of the structure that the light took up on its way in. GDP 4 assumes that n
 
 import numpy as np
 
+from amfnet.physics.angles import path_factor
 from amfnet.physics.raman import redistribute
 from amfnet.physics.spectra import ATLAS_NM, OzoneAbsorption, solar_irradiance
 
@@ -19,8 +20,10 @@ _UNIT_DU = 1000.0
 _INCOMING_DU = np.array([0.0, 600.0, 1800.0, 3600.0])
 # The ratio hardly depends on these three, so typical values serve.
 _OUTGOING_DU, _TEMPERATURE_K, _TYPICAL_SHARE = 350.0, 228.0, 0.06
-#: Rotational Raman share of one Rayleigh scattering at 330 nm: 3/4 of (King factor - 1) / King factor.
-_SHARE_PER_SCATTERING = 0.039
+#: How much more ozone Raman light passes than elastic light, for equal zenith angles. A photon's chance of a
+#: Raman scattering grows with its number of scatterings n, so this is <n E> / (<n> <E>) - 1. Derivatives of
+#: direct RT give 0.11 to 0.19 over dark ground, snow and cloud; tests/physics/test_ring.py repeats them.
+RAMAN_DETOUR = 0.14
 
 
 def ring_spectra(ozone: OzoneAbsorption) -> np.ndarray:
@@ -45,22 +48,16 @@ def powers(incoming_du: np.ndarray) -> np.ndarray:
 
 
 def incoming_slant(
-    slant_du: np.ndarray,
-    column_du: np.ndarray,
-    sun_path: np.ndarray,
-    view_path: np.ndarray,
-    share: np.ndarray,
+    slant_du: np.ndarray, solar_zenith_deg: np.ndarray, viewing_zenith_deg: np.ndarray
 ) -> np.ndarray:
-    """E_in: the part of the slant column that lies before a Raman scattering.
+    """E_in, from the elastic slant column.
 
-    Light that leaves from under the whole column has E_out = column x view path. The slant column differs from
-    the geometric one because some light turns back higher up, and some wanders in the troposphere. That light
-    is the same share of both paths, but it weighs less among Raman photons, which favour long lives: by the
-    mean number of scatterings, which the fitted Raman share gives.
+    The elastic path is split as the two geometric paths are. Raman light adds a detour among the scatterings,
+    the same before as after by reciprocity. The detour is diffuse, and does not lengthen with a low sun or an
+    oblique view alone, so it is taken in proportion to the shorter path.
     """
-    scatterings = np.clip(share / _SHARE_PER_SCATTERING, 1, 3)
-    seen = slant_du / (sun_path + view_path)
-    return slant_du - view_path * (column_du + (seen - column_du) / scatterings)
+    sun, view = path_factor(solar_zenith_deg), path_factor(viewing_zenith_deg)
+    return slant_du * (sun + RAMAN_DETOUR * np.minimum(sun, view)) / (sun + view)
 
 
 def gdp4_factor(share: np.ndarray, viewing_zenith_deg: np.ndarray, amf: np.ndarray) -> np.ndarray:
