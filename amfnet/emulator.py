@@ -27,7 +27,7 @@ class Emulator:
     """
 
     def __init__(self, path: Path) -> None:
-        content = path.read_bytes()
+        self._path, content = path, path.read_bytes()
         check_seal(content, path)
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1

@@ -32,6 +32,11 @@ def shifted(spectrum: np.ndarray, offsets_nm: ArrayLike) -> np.ndarray:
     return np.interp(ATLAS_NM + np.asarray(offsets_nm)[:, None], ATLAS_NM, spectrum)
 
 
+def to_atlas(spectra: np.ndarray) -> np.ndarray:
+    """Spectra (..., SPECTRUM_NM) on ATLAS_NM, with their end values held beyond."""
+    return spectra[..., np.minimum(np.searchsorted(SPECTRUM_NM, ATLAS_NM), SPECTRUM_NM.size - 1)]
+
+
 def scaled_temperature(temperature_k: np.ndarray) -> np.ndarray:
     """The variable in which OzoneAbsorption is a polynomial."""
     return (temperature_k - 230.0) / 50.0

@@ -7,7 +7,7 @@ left is a small polynomial in the spectrum's three leading components, fitted fo
 import numpy as np
 
 from amfnet.emulator import Emulator
-from amfnet.physics.spectra import ATLAS_NM, SPECTRUM_NM
+from amfnet.physics.spectra import to_atlas
 
 _SAMPLE = 96
 
@@ -16,12 +16,12 @@ class ShortSpectrum:
     def __init__(self, emulator: Emulator) -> None:
         self.basis = emulator._metadata.basis
         self._sample = _sample(emulator)
-        to_atlas = np.array([np.interp(ATLAS_NM, SPECTRUM_NM, row) for row in self.basis.radiance_map])
+        expand = to_atlas(self.basis.radiance_map)
         level = self._sample - self._sample.mean(axis=0)
         left, singular, _ = np.linalg.svd(level, full_matrices=False)
         self._components = (left[:, :3] / singular[:3] * _SAMPLE**0.5).T.astype(np.float32)
         #: On ATLAS_NM: the response to each node, then the sample's radiances.
-        self.spectra = np.vstack([to_atlas, np.exp(level.T @ to_atlas)])
+        self.spectra = np.vstack([expand, np.exp(level.T @ expand)])
 
     def features(self, log_radiance: np.ndarray) -> np.ndarray:
         """(node, n) -> (feature, n). The mean over the nodes is taken off: it holds no ozone signal."""

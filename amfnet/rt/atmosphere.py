@@ -1,17 +1,18 @@
 """The model atmosphere: from a scene's few numbers to optical properties on levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from amfnet.physics import rayleigh
 from amfnet.physics.layers import AEROSOL_EDGES_HPA, N_LAYERS, SEA_LEVEL_HPA, profile_above
-from amfnet.physics.profiles import v7_temperature
+from amfnet.physics.profiles import v7_profile, v7_temperature
 from amfnet.physics.spectra import OzoneAbsorption
 from amfnet.physics.units import AIR_MOLECULES_PER_HPA, EARTH_RADIUS_KM, GAS_CONSTANT, GRAVITY, MOLAR_MASS_AIR
 from amfnet.recipe import Aerosol
 from amfnet.rt.solver import Optics
+from amfnet.scenes import Scenes
 
 _MOMENTS = 48  # of the aerosol phase functions; the last is under 1e-3 for an asymmetry of 0.78
 _SLABS_PER_LAYER = 8
@@ -31,6 +32,15 @@ class Atmosphere:
     latitude_deg: float
     land_fraction: float
     profile_du: np.ndarray
+
+    @classmethod
+    def of(cls, scenes: Scenes, index: int) -> "Atmosphere":
+        """One of the scenes; a total column stands for its TOMS V7 profile."""
+        state = {field.name: float(scenes[field.name][index]) for field in fields(cls)[:-1]}
+        ozone = scenes["ozone_du"][index].astype(float)
+        return cls(
+            **state, profile_du=v7_profile(ozone[0], state["latitude_deg"]) if ozone.size == 1 else ozone
+        )
 
     @cached_property
     def temperature_k(self) -> np.ndarray:

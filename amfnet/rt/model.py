@@ -9,12 +9,11 @@ from scipy.interpolate import make_interp_spline
 from amfnet.data.cross_sections import load_cross_sections
 from amfnet.metadata import Metadata
 from amfnet.physics.layers import N_LAYERS
-from amfnet.physics.profiles import v7_profile
 from amfnet.physics.spectra import SPECTRUM_NM, OzoneAbsorption, malicet
 from amfnet.recipe import Aerosol, Recipe, Solver
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.solver import stokes
-from amfnet.scenes import Scenes
+from amfnet.scenes import VIEW_ANGLES, Scenes
 
 # Without ozone, ln I is a cubic in ln wavelength to 1e-7, so four solutions serve a whole spectrum.
 _OZONE_FREE_NM = 330 + 7 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)
@@ -95,17 +94,11 @@ class Model:
 
     def spectra(self, scenes: Scenes, wavelength_nm: np.ndarray) -> Spectra:
         """Each scene at all these wavelengths. Scenes that differ only in their view share a solution."""
-        ozone = scenes["ozone_du"]
-        profiles = v7_profile(ozone[:, 0], scenes["latitude_deg"]) if ozone.shape[1] == 1 else ozone
-        names = ("solar_zenith_deg", "albedo", "pressure_hpa", "latitude_deg", "land_fraction")
-        states = np.column_stack([*(scenes[name] for name in names), profiles]).astype(float)
-        distinct, group = np.unique(states, axis=0, return_inverse=True)
+        states = np.column_stack([values for name, values in scenes.items() if name not in VIEW_ANGLES])
+        _, firsts, groups = np.unique(states, axis=0, return_index=True, return_inverse=True)
         results = np.empty((len(Spectra._fields), len(states), wavelength_nm.size))
-        for index, state in enumerate(distinct):
-            which = group.ravel() == index
-            scene = Atmosphere(**dict(zip(names, state, strict=False)), profile_du=state[len(names) :])
-            views = (
-                scenes[name][which].astype(float) for name in ("viewing_zenith_deg", "relative_azimuth_deg")
-            )
-            results[:, which] = self.solve(scene, next(views), next(views), wavelength_nm)
+        for group, first in enumerate(firsts):
+            which = groups.ravel() == group
+            zenith, azimuth = (scenes[name][which].astype(float) for name in VIEW_ANGLES)
+            results[:, which] = self.solve(Atmosphere.of(scenes, first), zenith, azimuth, wavelength_nm)
         return Spectra(*results)

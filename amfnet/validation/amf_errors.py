@@ -1,0 +1,150 @@
+"""The emulator against direct RT, on scenes that no table holds."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from amfnet.emulator import Emulator
+from amfnet.physics.climatology import Climatology, layer_factors, seasonal
+from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.profiles import v7_profile
+from amfnet.progress import in_order
+from amfnet.rt.model import Model
+from amfnet.scenes import SCALARS, Scenes, concatenate, select
+from amfnet.validation.report import Table
+
+WAVELENGTH_NM = 325.5
+PERTURBATION = 0.2
+_SWEEP_POINTS, _SWEEP_SCENES = 2001, 48
+
+
+@dataclass(frozen=True)
+class Bench:
+    """An emulator, and the RT that it was trained on."""
+
+    emulator: Emulator
+    workers: int = 1
+
+    @property
+    def model(self) -> Model:
+        return Model.behind(self.emulator._metadata)
+
+    def direct(self, scenes: Scenes, title: str, model: Model | None = None) -> np.ndarray:
+        solve = partial((model or self.model).spectra, wavelength_nm=np.array([WAVELENGTH_NM]))
+        parts = [select(scenes, slice(start, start + 4)) for start in range(0, len(scenes["albedo"]), 4)]
+        return np.concatenate([part.amf[:, 0] for part in in_order(solve, parts, title, self.workers)])
+
+    def emulated(self, scenes: Scenes, bagged: bool = False) -> np.ndarray:
+        """Unlike ``Emulator.amf``, this gives a value for an unusual profile too."""
+        return self.emulator._run(scenes, "amf", bagged=bagged)["amf"][1].astype(float)
+
+    def random_scenes(
+        self, count: int, rng: np.random.Generator, climatology: Climatology | None = None
+    ) -> Scenes:
+        """Uniform over the domain, with a third each over sea, land and coast.
+
+        Profiles come from the climatology, or else are by turns TOMS V7 and seasonal with random factors.
+        """
+        bounds = self.emulator.domain | {"relative_azimuth_deg": (0, 180), "latitude_deg": (-90, 90)}
+        scenes = {name: rng.uniform(*bounds[name], count) for name in sorted(bounds)}
+        scenes["land_fraction"] = np.clip(rng.uniform(-1, 2, count), 0, 1)
+        total, latitude = scenes["ozone_du"], scenes["latitude_deg"]
+        profiles = (climatology or seasonal()).profile(total, latitude, rng.random(count))
+        if climatology is None:
+            profiles = profiles * layer_factors(rng.normal(size=(count, N_LAYERS)), PERTURBATION)
+            profiles[::2] = v7_profile(total[::2], latitude[::2])
+        return scenes | {"ozone_du": profiles * (total / profiles.sum(axis=1))[:, None]}
+
+
+def scene_errors(bench: Bench, scenes: Scenes) -> pd.DataFrame:
+    """One row a scene: its inputs, its leading expert, and errors in per cent."""
+    direct = bench.direct(scenes, "Fresh scenes")
+    extra = bench.emulator._run(scenes, "gate_weights", "amf_spread", "profile_distance", bagged=True)
+    return pd.DataFrame(
+        {name: scenes[name] for name in SCALARS}
+        | {
+            "ozone_du": scenes["ozone_du"].sum(axis=1),
+            "expert": np.take(bench.emulator._metadata.experts, extra["gate_weights"].argmax(axis=0)),
+            "profile_distance": extra["profile_distance"],
+            "spread": 100 * extra["amf_spread"],
+            "error": 100 * (bench.emulated(scenes) / direct - 1),
+            "bag_error": 100 * (bench.emulated(scenes, bagged=True) / direct - 1),
+        }
+    )
+
+
+def statistics(errors_percent: np.ndarray | pd.Series) -> dict[str, float]:
+    """Count, mean, rms and largest magnitude. A NaN error makes them NaN: it is never dropped."""
+    errors = np.asarray(errors_percent, float)
+    values = (
+        (errors.mean(), np.sqrt(np.mean(errors**2)), np.abs(errors).max()) if errors.size else [np.nan] * 3
+    )
+    return {
+        "count": errors.size,
+        **dict(zip(("mean_percent", "rms_percent", "worst_percent"), values, strict=True)),
+    }
+
+
+def statistics_table(frame: pd.DataFrame, caption: str) -> Table:
+    """For a report: column names as words, and per cents to three decimals."""
+    shown = frame.rename(columns=lambda name: name.replace("_percent", " (%)").replace("_", " "))
+    return Table(shown, caption, {name: ".3f" for name in shown if "%" in name})
+
+
+def varied(scene: Scenes, **values: np.ndarray) -> Scenes:
+    """Copies of one scene with these inputs replaced; ``ozone_du`` is then a total."""
+    size = next(iter(values.values())).size
+    flat = {name: v.reshape(-1, 1) if name == "ozone_du" else v.ravel() for name, v in values.items()}
+    return select(scene, np.zeros(size, int)) | flat
+
+
+def gate_edges(emulator: Emulator) -> list[tuple[str, float, float]]:
+    """Each place where the gate changes experts: the input, and the ends of its blend."""
+    recipe = emulator._metadata.recipe
+    regions, blend = recipe["regions"], recipe["gate"]["blend_deg"]
+    edges = [("latitude_deg", edge) for edge in regions["band_edges_deg"]]
+    edges.append(("viewing_zenith_deg", regions["wide_view_deg"]))
+    return [(name, edge - blend, edge + blend) for name, edge in edges] + [("land_fraction", 0.0, 1.0)]
+
+
+def gate_steps(bench: Bench, scenes: Scenes) -> pd.DataFrame:
+    """The largest step in per cent between neighbours of a fine sweep across each edge, the true slope included."""
+    rows = []
+    for name, low, high in gate_edges(bench.emulator):
+        margin = 0 if name == "land_fraction" else 0.5
+        sweep = np.linspace(low - margin, high + margin, _SWEEP_POINTS)
+        count = min(_SWEEP_SCENES, len(scenes["albedo"]))
+        swept = concatenate([varied(select(scenes, slice(i, i + 1)), **{name: sweep}) for i in range(count)])
+        steps = np.abs(np.diff(np.log(bench.emulated(swept)).reshape(count, -1)))
+        rows.append({"input": name, "from": low, "to": high, "largest_step_percent": 100 * steps.max()})
+    return pd.DataFrame(rows)
+
+
+def gate_crossings(bench: Bench, scenes: Scenes) -> list[tuple[str, np.ndarray, np.ndarray]]:
+    """For each edge: its input, points across it, and the errors (scene, point) against direct RT."""
+    crossings = []
+    for name, low, high in gate_edges(bench.emulator):
+        margin = 0 if name == "land_fraction" else (high - low) / 2
+        points, count = np.linspace(low - margin, high + margin, 9), len(scenes["albedo"])
+        swept = concatenate([varied(select(scenes, slice(i, i + 1)), **{name: points}) for i in range(count)])
+        errors = 100 * (bench.emulated(swept) / bench.direct(swept, "Across the gate") - 1)
+        crossings.append((name, points, errors.reshape(count, -1)))
+    return crossings
+
+
+def rt_errors(bench: Bench, scenes: Scenes) -> pd.DataFrame:
+    """The RT set-up against itself with twice the streams, and with three times the levels."""
+    model, solver = bench.model, bench.model.solver
+    base = bench.direct(scenes, "RT as trained")
+    rows = []
+    for name, value in (("streams", 2 * solver.streams), ("levels", 3 * solver.levels)):
+        finer = bench.direct(
+            scenes, f"RT with more {name}", replace(model, solver=solver.model_copy(update={name: value}))
+        )
+        rows.append(
+            {"against": f"{value} {name} in place of {getattr(solver, name)}"}
+            | statistics(100 * (base / finer - 1))
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,128 @@
+"""Closed loop: spectra from direct RT, through the whole retrieval, against the column that made them."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from amfnet.data.synthetic import as_level1
+from amfnet.physics.climatology import Climatology, ProfileMap
+from amfnet.physics.layers import column_above
+from amfnet.physics.slit import Convolution, SuperGaussianSlit
+from amfnet.physics.spectra import ATLAS_NM, solar_irradiance, to_atlas
+from amfnet.progress import in_order
+from amfnet.retrieval.forward import ALGORITHMS
+from amfnet.retrieval.pipeline import retrieve
+from amfnet.rt.atmosphere import Atmosphere
+from amfnet.rt.model import Model
+from amfnet.scenes import VIEW_ANGLES, Scenes, concatenate, one_per_view
+from amfnet.validation.amf_errors import Bench
+
+SLITS_NM = (0.26, 0.5)
+CLOUD_FRACTIONS = (0.0, 0.3, 1.0)
+#: RT at every 0.2 nm gives columns within 0.01 % of those from RT at every 0.01 nm (benchmarks/closed_loop.py).
+DEFAULT_STRIDE = 20
+_CLOUD_ALBEDO = 0.8
+_VIEWS = 4
+
+
+def level1_of(
+    scenes: Scenes, radiance: np.ndarray, slits_nm: tuple[float, ...], **known: np.ndarray
+) -> xr.Dataset:
+    """Noise-free level 1: a scanline for each scene and a row for each Gaussian slit.
+
+    ``radiance`` is (scene, SPECTRUM_NM) per unit irradiance; ``known`` are further level-1 variables by scene.
+    """
+    slit = SuperGaussianSlit(np.array(slits_nm), np.full(len(slits_nm), 2.0))
+    wavelength = np.tile(np.arange(324.53, 335.5, min(slits_nm) / 2.3), (len(slits_nm), 1))
+    convolve, sun, zeros = Convolution(slit, wavelength), solar_irradiance(ATLAS_NM), np.zeros(len(radiance))
+    by_scene = {
+        "latitude": scenes["latitude_deg"],
+        "longitude": zeros,
+        "solar_zenith_angle": scenes["solar_zenith_deg"],
+        "viewing_zenith_angle": scenes["viewing_zenith_deg"],
+        "solar_azimuth_angle": zeros,
+        "viewing_azimuth_angle": scenes["relative_azimuth_deg"],
+        "surface_albedo": scenes["albedo"],
+        "surface_pressure": scenes["pressure_hpa"],
+        "land_fraction": scenes["land_fraction"],
+        "cloud_fraction": zeros,
+    } | known
+    arrays = {name: np.tile(values[:, None], len(slits_nm)) for name, values in by_scene.items()} | {
+        "time": np.full(len(radiance), np.datetime64("2020-03-21", "ns")),
+        "radiance": convolve(to_atlas(radiance) * sun).transpose(2, 0, 1),
+        "irradiance": convolve(sun[None])[..., 0],
+        "wavelength": wavelength,
+        "slit_fwhm": slit.fwhm_nm,
+        "slit_shape": slit.shape,
+    }
+    return as_level1(arrays, "direct RT")
+
+
+def true_profiles(latitude_deg: np.ndarray, profile_du: np.ndarray) -> Climatology:
+    """A climatology that knows each scene's profile shape, and finds the scene by its latitude."""
+    shapes = profile_du / profile_du.sum(axis=1, keepdims=True)
+
+    def at(latitude: np.ndarray, _: np.ndarray) -> ProfileMap:
+        nearest = shapes[np.abs(latitude[:, None] - latitude_deg).argmin(axis=1)]
+        return lambda total, which: nearest[which] * total[:, None]
+
+    return Climatology("true profiles", at)
+
+
+def _solve(model: Model, stride: int, task: tuple[Atmosphere, np.ndarray, np.ndarray]) -> np.ndarray:
+    return np.exp(model.full_spectra(*task, stride).log_radiance)
+
+
+def closed_loop(bench: Bench, count: int, seed: int, stride: int = DEFAULT_STRIDE) -> pd.DataFrame:
+    """Column errors in per cent of each algorithm, for ``count`` atmospheres x views x cloud fractions x slits.
+
+    Solar zenith angles are spread evenly up to 88 degrees, and grounds are dark or snowy.
+    """
+    rng, domain = np.random.default_rng([seed, 1]), bench.emulator.domain
+    scenes = bench.random_scenes(count, rng)
+    low, high = domain["solar_zenith_deg"]
+    scenes["solar_zenith_deg"] = low + (min(high, 88) - low) * (np.arange(count) + rng.random(count)) / count
+    scenes["albedo"] = np.clip(
+        np.where(rng.random(count) < 0.75, rng.uniform(0.02, 0.12, count), 0.7), *domain["albedo"]
+    )
+    scenes["pressure_hpa"] = np.clip(1030 - 350 * rng.random(count) ** 3, *domain["pressure_hpa"])
+    # A column at the very end of the domain would be flagged, not retrieved.
+    totals, (low, high) = scenes["ozone_du"].sum(axis=1, keepdims=True), domain["ozone_du"]
+    scenes["ozone_du"] *= np.interp(totals, [low, high], [low * 1.2, high * 0.88]) / totals
+    cloud_hpa = np.maximum(scenes["pressure_hpa"] * rng.uniform(0.3, 0.9, count), domain["pressure_hpa"][0])
+    scenes["viewing_zenith_deg"] = rng.uniform(*domain["viewing_zenith_deg"], (count, 2)).repeat(
+        _VIEWS // 2, axis=1
+    )
+    scenes["relative_azimuth_deg"] = rng.uniform(0, 180, (count, _VIEWS))
+
+    cloudy = scenes | {"albedo": np.full(count, _CLOUD_ALBEDO), "pressure_hpa": cloud_hpa}
+    tasks = [
+        (Atmosphere.of(part, i), *(part[name][i] for name in VIEW_ANGLES))
+        for part in (scenes, cloudy)
+        for i in range(count)
+    ]
+    spectra = in_order(partial(_solve, bench.model, stride), tasks, "Closed-loop spectra", bench.workers)
+    clear, cloud = np.vstack(spectra[:count]), np.vstack(spectra[count:])
+
+    flat = concatenate([one_per_view(scenes | {"cloud_hpa": cloud_hpa})] * len(CLOUD_FRACTIONS))
+    fraction = np.repeat(CLOUD_FRACTIONS, len(clear))
+    radiance = np.vstack([(1 - share) * clear + share * cloud for share in CLOUD_FRACTIONS])
+    clouds = {
+        "cloud_fraction": fraction,
+        "cloud_pressure": flat["cloud_hpa"],
+        "cloud_albedo": 0 * fraction + _CLOUD_ALBEDO,
+    }
+    level1 = level1_of(flat, radiance, SLITS_NM, **clouds)
+    truth = column_above(flat["ozone_du"], flat["pressure_hpa"])[:, None]
+    profiles = true_profiles(scenes["latitude_deg"], scenes["ozone_du"])
+    frame = {
+        "solar_zenith_deg": flat["solar_zenith_deg"].repeat(len(SLITS_NM)),
+        "cloud_fraction": fraction.repeat(len(SLITS_NM)),
+        "slit_nm": np.tile(SLITS_NM, fraction.size),
+    }
+    for algorithm in ALGORITHMS:
+        level2 = retrieve(level1, algorithm, climatology=profiles, weights=bench.emulator._path)  # type: ignore[arg-type]
+        frame[algorithm] = 100 * (level2["ozone_total_column"].to_numpy() / truth - 1).ravel()
+    return pd.DataFrame(frame)
