@@ -164,8 +164,10 @@ def _on_cluster(
 ) -> Generator[tuple[Item, Result | Exception], None, None]:
     require_extra("cluster")
     from distributed import Client, KilledWorker, as_completed
+    from distributed.comm import resolve_address
 
     try:
+        resolve_address(scheduler)  # A Client that is given a malformed address hangs when it is closed.
         client = Client(scheduler, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{scheduler}: no Dask scheduler answers there ({error})") from None

@@ -81,6 +81,12 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
     assert results == {1: 1, 2: 4, tmp_path / "once": "survived"}
 
 
+@pytest.mark.parametrize("address", ["bogus://127.0.0.1", "127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address_gives_one_line(address):
+    with pytest.raises(InputError, match="no Dask scheduler answers there"):
+        list(run_tasks(square, [1], 1, address))
+
+
 def test_an_absent_scheduler_gives_one_line(monkeypatch):
     monkeypatch.setattr(parallel, "CONNECT_S", 0.2)
     with socket.socket() as unused:  # Bound but not listening, so that the port is nobody else's.

@@ -3,9 +3,10 @@
 import errno
 import json
 import math
+import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +95,8 @@ def _created(target: Path, model: Any, path: Path) -> Iterator[netCDF4.Dataset]:
     except BaseException:
         with LOCK:
             file._close(False)  # Unlike close(), this marks the file closed even if the disk is full.
+        with suppress(OSError):
+            os.truncate(target, 0)  # After a failed close the library holds on to the file, and so its space.
         raise
     with _writing(path):
         file.close()
