@@ -92,10 +92,10 @@ class Emulator:
         )
         scenes, wavelength, shape = flatten(scalars, ozone_du, profile_du, wavelength_nm, np.float32)
         basis = self._metadata.basis
-        node = np.flatnonzero(basis.nodes_nm == wavelength) if wavelength.ndim == 0 else ()
+        node = np.flatnonzero(basis.nodes_nm == (np.nan if wavelength.ndim else wavelength))
         result = np.empty(len(scenes["albedo"]))
         for block, (amf, distance) in self._blocks(scenes, ["amf", "profile_distance"], False):
-            if len(node):
+            if node.size:
                 result[block] = amf[node[0]]
             else:
                 weights = basis.amf_weights(wavelength[block] if wavelength.ndim else wavelength[None])

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,18 +18,21 @@ Activation = Literal["silu", "tanh", "gelu"]
 
 
 def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
-    if any(high <= low for low, high in zip(values, values[1:], strict=False)):
+    if any(high <= low for low, high in pairwise(values)):
         raise ValueError("the values must rise")
     return values
 
 
-def _range(low: float, high: float) -> Any:
-    value = Annotated[float, Field(ge=low, le=high)]
-    return Annotated[tuple[value, value], AfterValidator(_rising)]
+def _within(low: float, high: float) -> AfterValidator:
+    def check(values: tuple[float, ...]) -> tuple[float, ...]:
+        if _rising(values)[0] < low or values[-1] > high:
+            raise ValueError(f"the values must lie within {low:g} and {high:g}")
+        return values
+
+    return AfterValidator(check)
 
 
-Zenith, View, Share = _range(0, 89.99), _range(0, 80), _range(0, 1)
-Pressure, Column, Latitude = _range(130, 1100), _range(50, 750), _range(10, 80)
+Span = tuple[float, float]
 Axis = Annotated[tuple[float, ...], Field(min_length=2), AfterValidator(_rising)]
 
 
@@ -37,17 +41,17 @@ class Section(BaseModel):
 
 
 class Domain(Section):
-    solar_zenith_deg: Zenith = (0.0, 89.9)  # type: ignore[valid-type]
-    viewing_zenith_deg: View = (0.0, 70.0)  # type: ignore[valid-type]
-    albedo: Share = (0.0, 1.0)  # type: ignore[valid-type]
-    pressure_hpa: Pressure = (190.0, 1050.0)  # type: ignore[valid-type]
-    ozone_du: Column = (90.0, 650.0)  # type: ignore[valid-type]
+    solar_zenith_deg: Annotated[Span, _within(0, 89.99)] = (0.0, 89.9)
+    viewing_zenith_deg: Annotated[Span, _within(0, 80)] = (0.0, 70.0)
+    albedo: Annotated[Span, _within(0, 1)] = (0.0, 1.0)
+    pressure_hpa: Annotated[Span, _within(130, 1100)] = (190.0, 1050.0)
+    ozone_du: Annotated[Span, _within(50, 750)] = (90.0, 650.0)
 
 
 class Regions(Section):
-    band_edges_deg: Latitude = (30.0, 60.0)  # type: ignore[valid-type]
-    wide_view_deg: float = Field(35.0, gt=0)
-    margin_deg: float = Field(4.0, gt=0, le=10)
+    band_edges_deg: Annotated[Span, _within(10, 80)] = (30.0, 60.0)
+    wide_view_deg: float = Field(default=35.0, gt=0)
+    margin_deg: float = Field(default=4.0, gt=0, le=10)
 
 
 class Grid(Section):
@@ -61,10 +65,10 @@ class Grid(Section):
 
 class Sampling(Section):
     method: Literal["sobol", "grid"] = "sobol"
-    atmospheres: int = Field(24576, ge=192)
-    views: int = Field(16, ge=8, le=256, multiple_of=8)
-    adaptive_rounds: int = Field(0, ge=0)
-    adaptive_atmospheres: int = Field(6144, ge=96)
+    atmospheres: int = Field(default=24576, ge=192)
+    views: int = Field(default=16, ge=8, le=256, multiple_of=8)
+    adaptive_rounds: int = Field(default=0, ge=0)
+    adaptive_atmospheres: int = Field(default=6144, ge=96)
     grid: Grid | None = None
 
     @model_validator(mode="after")
@@ -77,9 +81,9 @@ class Sampling(Section):
 
 
 class AerosolLayer(Section):
-    optical_depth: float = Field(ge=0, le=5)
-    single_scattering_albedo: float = Field(gt=0, le=1)
-    asymmetry: float = Field(ge=0, le=0.85)
+    optical_depth: float = Field(default=ge=0, le=5)
+    single_scattering_albedo: float = Field(default=gt=0, le=1)
+    asymmetry: float = Field(default=ge=0, le=0.85)
 
 
 def _layer(depth: float, albedo: float, asymmetry: float) -> AerosolLayer:
@@ -101,60 +105,60 @@ class CrossSections(Section):
 
 
 class Profiles(Section):
-    climatologies: tuple[str, ...] = Field(("seasonal", "toms-v7"), min_length=1)
-    perturbation: float = Field(0.35, ge=0, le=1)
+    climatologies: tuple[str, ...] = Field(default=("seasonal", "toms-v7"), min_length=1)
+    perturbation: float = Field(default=0.35, ge=0, le=1)
 
 
 class Solver(Section):
     polarised: bool = True
-    streams: int = Field(8, ge=2, le=64, multiple_of=2)
-    levels: int = Field(52, ge=16, le=400)
+    streams: int = Field(default=8, ge=2, le=64, multiple_of=2)
+    levels: int = Field(default=52, ge=16, le=400)
 
 
 class Draft(Solver):
     """Cheap RT for every atmosphere. The share that also gets [rt] teaches a network the difference."""
 
     polarised: bool = False
-    streams: int = Field(4, ge=2, le=64, multiple_of=2)
-    levels: int = Field(35, ge=16, le=400)
-    paired_share: float = Field(0.1, gt=0, le=1)
+    streams: int = Field(default=4, ge=2, le=64, multiple_of=2)
+    levels: int = Field(default=35, ge=16, le=400)
+    paired_share: float = Field(default=0.1, gt=0, le=1)
 
 
 class Spectrum(Section):
-    nodes: int = Field(10, ge=6, le=16)
-    basis_atmospheres: int = Field(64, ge=4)
+    nodes: int = Field(default=10, ge=6, le=16)
+    basis_atmospheres: int = Field(default=64, ge=4)
 
 
 class Network(Section):
-    width: int = Field(48, ge=4, le=1024)
-    depth: int = Field(3, ge=1, le=8)
+    width: int = Field(default=48, ge=4, le=1024)
+    depth: int = Field(default=3, ge=1, le=8)
     activation: Activation = "silu"
 
 
 class Training(Section):
-    learning_rate: float = Field(0.005, gt=0, lt=1)
-    batch_size: int = Field(1024, ge=16)
-    correction_steps: int = Field(4000, ge=1)
-    scout_steps: int = Field(4000, ge=1)
-    shared_steps: int = Field(40000, ge=1)
-    expert_steps: int = Field(4000, ge=1)
-    distil_steps: int = Field(4000, ge=1)
-    distil_scenes: int = Field(131072, ge=256)
+    learning_rate: float = Field(default=0.005, gt=0, lt=1)
+    batch_size: int = Field(default=1024, ge=16)
+    correction_steps: int = Field(default=4000, ge=1)
+    scout_steps: int = Field(default=4000, ge=1)
+    shared_steps: int = Field(default=40000, ge=1)
+    expert_steps: int = Field(default=4000, ge=1)
+    distil_steps: int = Field(default=4000, ge=1)
+    distil_scenes: int = Field(default=131072, ge=256)
 
 
 class Bag(Section):
-    members: int = Field(3, ge=2, le=32)
+    members: int = Field(default=3, ge=2, le=32)
 
 
 class Gate(Section):
-    blend_deg: float = Field(2.0, gt=0)
-    width: int = Field(8, ge=1)
-    steps: int = Field(300, ge=1)
+    blend_deg: float = Field(default=2.0, gt=0)
+    width: int = Field(default=8, ge=1)
+    steps: int = Field(default=300, ge=1)
 
 
 class Recipe(Section):
     format_version: Literal[1] = 1
-    seed: int = Field(0, ge=0, lt=2**31)
+    seed: int = Field(default=0, ge=0, lt=2**31)
     domain: Domain = Domain()
     regions: Regions = Regions()
     sampling: Sampling = Sampling()
@@ -176,6 +180,8 @@ class Recipe(Section):
             raise ValueError("regions.wide_view_deg must lie inside domain.viewing_zenith_deg")
         if self.gate.blend_deg > self.regions.margin_deg:
             raise ValueError("gate.blend_deg may not exceed regions.margin_deg")
+        if self.regions.band_edges_deg[1] - self.regions.band_edges_deg[0] < 2 * self.gate.blend_deg:
+            raise ValueError("regions.band_edges_deg must lie twice gate.blend_deg apart, or more")
         for name, (low, high) in self.domain if self.sampling.grid else ():
             axis = getattr(self.sampling.grid, name)
             if axis[0] < low or axis[-1] > high:

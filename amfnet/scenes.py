@@ -61,7 +61,7 @@ def flatten(
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise InputError(f"these shapes do not broadcast: {listed}") from None
-    scenes = {name: np.broadcast_to(array, shape).reshape(-1) for name, array in arrays.items()}
+    scenes: Scenes = {name: np.broadcast_to(array, shape).reshape(-1) for name, array in arrays.items()}
     scenes["ozone_du"] = np.broadcast_to(ozone, (*shape, ozone.shape[-1])).reshape(-1, ozone.shape[-1])
     return scenes, np.broadcast_to(wavelength, shape).reshape(-1) if wavelength.ndim else wavelength, shape
 

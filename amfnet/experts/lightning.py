@@ -92,7 +92,8 @@ class _AfterEpoch(lightning.Callback):
             self.bar.stop()
             self.bar = None
 
-    on_exception = on_train_end
+    def on_exception(self, *_: Any) -> None:
+        self.on_train_end()
 
 
 class _Steps:

@@ -1,6 +1,6 @@
 """Many small networks of one shape, evaluated and trained as batched matrix products."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +9,11 @@ from torch import nn
 
 from amfnet.recipe import Activation, Network
 
-_ACTIVATIONS = {"silu": nn.functional.silu, "tanh": torch.tanh, "gelu": nn.functional.gelu}
+_ACTIVATIONS: dict[str, Callable] = {
+    "silu": nn.functional.silu,
+    "tanh": torch.tanh,
+    "gelu": nn.functional.gelu,
+}
 _ROWS_AT_ONCE = 4096
 
 

@@ -161,7 +161,7 @@ def fit_ensemble(
     module = _Regression(networks, problem, schedule, epochs)
     digest = hashlib.sha256(repr((schedule, networks.activation, hardware.precision)).encode())
     for values in (*module.networks.parameters(), *module.buffers()):
-        digest.update(np.ascontiguousarray(values.detach().numpy()))
+        digest.update(np.ascontiguousarray(values.detach().numpy()).data)
     checkpoint = checkpoints / f"{digest.hexdigest()[:16]}.ckpt" if checkpoints else None
 
     def tell(running: _Regression) -> None:

@@ -144,7 +144,7 @@ def _graph(mixture: Mixture) -> onnx.GraphProto:
     amf = np.exp(graph("Gemm", decoder[:nodes], outputs, mean[:nodes]) + (features.log_geometric_amf + void))
     ozone_free = graph("Gemm", decoder[nodes:], outputs, mean[nodes:]) + features.log_illumination
     depth = mixture.basis.ozone.at(mixture.basis.nodes_nm).T @ features.ozone_moments
-    results = {
+    results: dict[str, tuple[Tensor, list[int | str]]] = {
         "amf": (amf, [nodes, "scene"]),
         "log_radiance": (ozone_free - amf * depth, [nodes, "scene"]),
         "amf_spread": ((spread + void).reshape(-1), ["scene"]),

@@ -14,7 +14,8 @@ from onnx import helper, numpy_helper
 
 _OPERATORS = {
     "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "negative": "Neg", "absolute": "Abs",
-    "sqrt": "Sqrt", "exp": "Exp", "log": "Log", "sin": "Sin", "cos": "Cos", "tanh": "Tanh", "matmul": "MatMul",
+    "sqrt": "Sqrt", "exp": "Exp", "log": "Log", "sin": "Sin", "cos": "Cos", "tanh": "Tanh", "matmul": "
+    ""MatMul",
     "greater": "Greater", "greater_equal": "GreaterOrEqual", "less_equal": "LessOrEqual", "equal": "Equal",
     "bitwise_and": "And",
 }  # fmt: skip

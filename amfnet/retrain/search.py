@@ -116,10 +116,8 @@ def _report(folder: Path, trials: pd.DataFrame, chosen: pd.Series, steps: int, l
         axes.legend()
     text = f"Each trial trains the shared bag for {steps} steps. Pruned trials have no loss or time."
     table = Table(trials, "Trials", {"learning_rate": ".4f", "loss_percent": ".4f", "nanoseconds": ".0f"})
-    parts = [text, Picture(figure, "Error against time, as depth x width."), table]
-    write_report(
-        folder, "Network search", [Section("Trials", parts)], {"chosen": chosen.to_dict(), "trials": trials}
-    )
+    section = Section("Trials", [text, Picture(figure, "Error against time, as depth x width."), table])
+    write_report(folder, "Network search", [section], {"chosen": chosen.to_dict(), "trials": trials})
 
 
 def tune(recipe: Recipe, place: Workplace, trials: int, steps: int, slowdown: float) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from amfnet.retrieval.forward import Pixels
 DEFAULT_ALBEDO = 0.05  # land and sea alike are dark in the UV
 DEFAULT_CLOUD_ALBEDO = 0.8
 DEFAULT_CLOUD_LEVEL = 0.65  # of the surface pressure
-#: Without cloud data a bright scene is taken for cloud up to the first latitude and for snow or ice beyond the
-#: second. In between, the assumed cloud sinks to the ground, so that columns have no step.
+#: Without cloud data a bright scene is taken for cloud up to the first latitude and for snow or ice beyond
+#: the second. In between, the assumed cloud sinks to the ground, so that columns have no step.
 SNOW_LATITUDES_DEG = (55.0, 70.0)
 _SNOW_ALBEDO = 0.5
 _GREENLAND_HPA = 880.0
@@ -41,7 +41,8 @@ ASSUMPTIONS = {
     "irradiance": "solar atlas in place of an irradiance",
     "radiance_noise": "noise estimated from the fit residual",
     "slit_fwhm": "slit function fitted against the solar atlas",
-    "surface_albedo": f"surface albedo {DEFAULT_ALBEDO}, or from the reflectance over snow, ice and dark scenes",
+    "surface_albedo": f"surface albedo {DEFAULT_ALBEDO}, or from the reflectance over snow, ice and dark "
+    "scenes",
     "surface_pressure": "surface pressure from the packaged terrain map",
     "land_fraction": "land fraction from the packaged land map",
     "cloud_fraction": "cloud fraction from the reflectance near 335 nm",

@@ -90,7 +90,8 @@ def _least_squares(design: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, 
 def _fit_to_atlas(
     wavelength_nm: np.ndarray, spectrum: np.ndarray, slit: Slit, free: np.ndarray, absorbers: list[np.ndarray]
 ) -> tuple[np.ndarray, Slit, np.ndarray]:
-    """Gauss-Newton for shift, squeeze, and the width and shape that are ``free`` (row, 2), on all rows at once.
+    """Gauss-Newton for shift, squeeze, and the width and shape that are ``free`` (row, 2), on all rows at
+    once.
 
     ``absorbers``, divided by the atlas, are linear terms beside a cubic. Returns wavelengths, slit and rms.
     """
@@ -179,14 +180,15 @@ def _resampled(wavelength_nm: np.ndarray, source_nm: np.ndarray, values: np.ndar
     rows = zip(
         wavelength_nm, *(np.take_along_axis(a, order, axis=1) for a in (source_nm, values)), strict=True
     )
-    return np.array([np.interp(*row, left=np.nan, right=np.nan) for row in rows])
+    return np.array([np.interp(at, x, y, np.nan, np.nan) for at, x, y in rows])
 
 
 def calibrate(level1: xr.Dataset, ozone: OzoneAbsorption, measured_slit: TabulatedSlit | None) -> Calibration:
     """Calibrate on the irradiance or, with none, on each row's typical radiance.
 
-    The irradiance enters as its ratio to the convolved atlas. That ratio is smooth, and the Fraunhofer lines are
-    then taken from the atlas at the radiance's own wavelengths, so an undersampled slit leaves no residual.
+    The irradiance enters as its ratio to the convolved atlas. That ratio is smooth, and the Fraunhofer lines
+    are then taken from the atlas at the radiance's own wavelengths, so an undersampled slit leaves no
+    residual.
     """
     channels, wavelength = _grid(level1, "wavelength")
     start, free = _starting_slit(level1, wavelength)
@@ -207,7 +209,9 @@ def calibrate(level1: xr.Dataset, ozone: OzoneAbsorption, measured_slit: Tabulat
         absorbers = [redistribute(sun), *(sun * ozone.coefficients[:2] * 1e3)]
         spectrum = _typical_earthshine(level1, channels, wavelength)
         wavelength, slit, rms = _fit_to_atlas(wavelength, spectrum, slit, free, absorbers)
-        response = np.log(per_watt(flux_unit(level1["radiance"].attrs["units"]), wavelength)) + 0 * wavelength
+        response = (
+            np.log(per_watt(str(flux_unit(level1["radiance"].attrs["units"])), wavelength)) + 0 * wavelength
+        )
     fitted = _in_window(wavelength) & (rms <= _WORST_RMS)[:, None]
     return Calibration(
         channels, wavelength, slit, np.where(fitted, response, np.nan), "irradiance" not in level1

@@ -31,8 +31,8 @@ def _matching_albedo(
 def from_reflectance(forward: Forward, pixels: Pixels, profile_du: np.ndarray) -> Pixels:
     """The albedos and cloud fraction that give the measured brightness.
 
-    Snow and ice have no contrast with cloud: the scene is taken as clear, and its albedo fitted. Elsewhere the
-    brightness sets the cloud fraction. A scene darker than the default ground lowers that albedo, and one
+    Snow and ice have no contrast with cloud: the scene is taken as clear, and its albedo fitted. Elsewhere
+    the brightness sets the cloud fraction. A scene darker than the default ground lowers that albedo, and one
     brighter than the cloud raises the cloud's.
     """
     measured, snowy = np.exp(pixels["brightness"]), pixels["snowy"]

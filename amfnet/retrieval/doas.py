@@ -31,7 +31,8 @@ class Fit(NamedTuple):
     noise_rms: np.ndarray  #: what the stated noise alone would give; 0 if there is none
     good_share: np.ndarray  #: of the row's channels
     brightness: np.ndarray  #: mean ln(radiance / irradiance) near 335 nm
-    #: The slant column, Ring coefficient and brightness that this pixel's fit gives each feature of References.model
+    #: The slant column, Ring coefficient and brightness that this pixel's fit gives each feature of
+    #: References.model
     slant_gain: np.ndarray
     ring_gain: np.ndarray
     brightness_gain: np.ndarray
@@ -115,7 +116,8 @@ def _fit(
             corrected = values - _higher_orders(references, physical)
     residual = (corrected - coefficients @ solver.terms.mT) * good
 
-    # Residuals are scaled to one variance: by their noise, and by how far each channel pulls the fit to itself.
+    # Residuals are scaled to one variance: by their noise, and by how far each channel pulls the fit to
+    # itself.
     scaled = np.abs(residual) * np.sqrt(solver.weights)
     variance = np.einsum("rsc,rsc->rs", scaled, scaled) / np.maximum(count - solver.terms.shape[-1], 1)
     scaled /= np.sqrt(np.maximum(1 - np.square(solver.terms).sum(axis=-1), 0.05))[:, None]

@@ -163,8 +163,8 @@ def retrieve(
 
     ``algorithm`` is ``spectral``, ``gdp4`` or ``gdp3``. ``climatology`` is ``seasonal`` (the default for
     ``spectral``), ``toms-v7`` (the default for the others) or a CSV file. ``weights`` is a file from
-    ``amfnet train``, and ``slit`` a tabulated slit function. ``kernels`` adds averaging kernels and the a priori
-    profile. ``workers`` is the number of threads.
+    ``amfnet train``, and ``slit`` a tabulated slit function. ``kernels`` adds averaging kernels and the a
+    priori profile. ``workers`` is the number of threads.
 
     A bad pixel gets a flag and no column. Input that cannot be used at all raises InputError.
     """

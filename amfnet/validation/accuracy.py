@@ -71,8 +71,8 @@ def _surfaces(bench: Bench, stars: int) -> Figure:
             scenes = varied(scene, solar_zenith_deg=zenith, **{name: values})
             if size == stars:
                 axes.scatter(
-                    zenith,
-                    other,
+                    zenith.ravel(),
+                    other.ravel(),
                     bench.direct(scenes, "Surfaces"),
                     marker="*",
                     s=45,

@@ -48,7 +48,7 @@ class Bench:
         Profiles come from the climatology, or else are by turns TOMS V7 and seasonal with random factors.
         """
         bounds = self.emulator.domain | {"relative_azimuth_deg": (0, 180), "latitude_deg": (-90, 90)}
-        scenes = {name: rng.uniform(*bounds[name], count) for name in sorted(bounds)}
+        scenes = {name: rng.uniform(low, high, count) for name, (low, high) in sorted(bounds.items())}
         scenes["land_fraction"] = np.clip(rng.uniform(-1, 2, count), 0, 1)
         total, latitude = scenes["ozone_du"], scenes["latitude_deg"]
         profiles = (climatology or seasonal()).profile(total, latitude, rng.random(count))

@@ -173,7 +173,7 @@ def wavelength_report(folder: Path, result: xr.Dataset) -> pd.DataFrame:
                       {"ozone_du": ".0f", "p_nm": ".3f", "q_nm": ".3f"}),
             ]),
         ]  # fmt: skip
-    grids = {
+    grids: dict[str, object] = {
         name: result[name].to_numpy()
         for name in ("solar_zenith_deg", "ozone_du", "true_amf", "optimal_nm", "p_nm", "q_nm")
     }
