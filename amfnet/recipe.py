@@ -81,9 +81,9 @@ class Sampling(Section):
 
 
 class AerosolLayer(Section):
-    optical_depth: float = Field(default=ge=0, le=5)
-    single_scattering_albedo: float = Field(default=gt=0, le=1)
-    asymmetry: float = Field(default=ge=0, le=0.85)
+    optical_depth: float = Field(ge=0, le=5)
+    single_scattering_albedo: float = Field(gt=0, le=1)
+    asymmetry: float = Field(ge=0, le=0.85)
 
 
 def _layer(depth: float, albedo: float, asymmetry: float) -> AerosolLayer:

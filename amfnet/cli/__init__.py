@@ -11,6 +11,7 @@ import typer
 
 from amfnet import __version__
 from amfnet.errors import InputError, MissingExtraError
+from amfnet.parallel import exit_on_sigterm
 
 COMMANDS = (
     "demo", "retrieve", "columns", "simulate", "tables", "train", "tune",
@@ -45,7 +46,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit status: 0 done, 1 some inputs failed, 2 bad usage or nothing usable."""
     try:
-        app(arguments, prog_name="amfnet")
+        with exit_on_sigterm():
+            app(arguments, prog_name="amfnet")
     except (InputError, MissingExtraError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

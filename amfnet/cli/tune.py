@@ -23,7 +23,8 @@ def command(
     precision: options.Precision = "32-true",
     workers: options.Workers = None,
 ) -> None:
-    """Search width, depth, activation and learning rate, and write OUTPUT/recipe.toml. Run it again to resume."""
+    """Search width, depth, activation and learning rate, and write OUTPUT/recipe.toml. Run it again to
+    resume."""
     require_extra("train")
     from amfnet.batch import refuse_to_overwrite
     from amfnet.experts.lightning import Hardware

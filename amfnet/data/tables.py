@@ -100,8 +100,8 @@ def _read(path: Path, recipe: Recipe, needed: list[str]) -> xr.Dataset:
     for key in sorted(wanted.keys() | stored.keys()):
         if wanted.get(key) != stored.get(key):
             raise InputError(
-                f"{path}: does not match the recipe: {key} is {stored.get(key)} there and {wanted.get(key)} in the "
-                "recipe; use another folder, or delete this one"
+                f"{path}: does not match the recipe: {key} is {stored.get(key)} there and {wanted.get(key)} "
+                "in the recipe; use another folder, or delete this one"
             )
     return dataset
 

@@ -14,9 +14,8 @@ from onnx import helper, numpy_helper
 
 _OPERATORS = {
     "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "negative": "Neg", "absolute": "Abs",
-    "sqrt": "Sqrt", "exp": "Exp", "log": "Log", "sin": "Sin", "cos": "Cos", "tanh": "Tanh", "matmul": "
-    ""MatMul",
-    "greater": "Greater", "greater_equal": "GreaterOrEqual", "less_equal": "LessOrEqual", "equal": "Equal",
+    "sqrt": "Sqrt", "exp": "Exp", "log": "Log", "sin": "Sin", "cos": "Cos", "tanh": "Tanh",
+    "matmul": "MatMul", "greater": "Greater", "greater_equal": "GreaterOrEqual", "less_equal": "LessOrEqual",
     "bitwise_and": "And",
 }  # fmt: skip
 
@@ -70,7 +69,8 @@ class Graph:
 
 
 class Tensor(NDArrayOperatorsMixin):
-    """Takes part in arithmetic, the ufuncs above, ``maximum(x, 0)``, ``clip``, ``concatenate`` and row slices."""
+    """Takes part in arithmetic, the ufuncs above, ``maximum(x, 0)``, ``clip``, ``concatenate`` and row
+    slices."""
 
     def __init__(self, graph: Graph, name: str) -> None:
         self.graph, self.name = graph, name

@@ -14,51 +14,6 @@ from amfnet.files import atomic_path, write_text
 from amfnet.gating.mixture import Mixture
 from amfnet.regions import REGIONS, Region
 
-_CARD = """\
-# Model card
-
-Ozone air mass factors and radiances at {nodes} nm, for amfnet. Written by `amfnet train`.
-
-| | |
-|---|---|
-| File | `{name}`, {megabytes:.1f} MB |
-| SHA-256 | `{sha256}` |
-| Origin | {origin} |
-| Training data | {atmospheres:,} simulated atmospheres, {paired:,} of them solved with the full RT settings; {rt} |
-| Experts | 12 bags of {members} networks ({depth} x {width}, {activation}), each bag distilled into one network |
-| Trained with | accelerator `{hardware.accelerator}`, {hardware.devices} device(s), precision `{hardware.precision}` |
-
-## Use and limits
-
-The weights emulate one RT model within the recipe's domain; outside it they give NaN. They know a Lambertian
-floor, the recipe's aerosols and TOMS V7 temperatures. They do not know smoke, dust, volcanic ash or SO2, sun glint
-or the depth of clouds. No measurement went into them.
-
-## Error on held-out table rows
-
-AMF at 325.5 nm up to a solar zenith angle of 85 degrees, against the full RT settings, in per cent. These
-atmospheres took no part in training or in picking the best epoch. `amfnet accuracy` tests on many more.
-
-| Expert | Rows | One member, rms | Bag, rms | Distilled, rms | Distilled, worst |
-|---|---|---|---|---|---|
-{errors}
-
-## Stages
-
-The loss is the root of a weighted sum of squared errors over the whole short spectrum, in per cent.
-
-| Stage | Steps | Training loss | Validation loss | Minutes |
-|---|---|---|---|---|
-{stages}
-
-![Loss curves](loss_curves.png)
-
-## Recipe
-
-```toml
-{recipe}```
-"""
-
 
 def _error_row(name: str, members: np.ndarray, distilled: np.ndarray) -> str:
     if not distilled.size:
@@ -95,26 +50,32 @@ def write_card(
     errors["all"] = [np.hstack(same) for same in zip(*errors.values(), strict=True)]
     which = "every expert" if len(trained) == len(REGIONS) else ", ".join(region.name for region in trained)
     emulator = Emulator.load(weights)
-    text = _CARD.format(
-        nodes=", ".join(f"{node:g}" for node in sorted(mixture.basis.nodes_nm)),
-        name=weights.name,
-        megabytes=weights.stat().st_size / 1e6,
-        sha256=emulator.sha256,
-        origin=f"weights `{origin[:16]}`, with {which} fine-tuned"
-        if origin
-        else "trained from random weights",
-        atmospheres=np.unique(rows.atmosphere).size,
-        paired=np.unique(rows.atmosphere[rows.paired]).size,
-        rt=emulator._metadata.rt_version,
-        members=mixture.recipe.bag.members,
-        **mixture.recipe.network.model_dump(),
-        hardware=stages.hardware,
-        errors="\n".join(_error_row(name, *pair) for name, pair in errors.items()),
-        stages="\n".join(
-            f"| {title} | {h[-1, 0]:.0f} | {h[-1, 1]:.3f} | {h[:, 2].min():.3f} | {h[:, 3].sum() / 60:.1f} |"
-            for title, h in stages.histories.items()
-        ),
-        recipe=tomli_w.dumps(mixture.recipe.portable()),
+    text = (
+        Path(__file__)
+        .with_name("card.md.in")
+        .read_text(encoding="utf-8")
+        .format(
+            nodes=", ".join(f"{node:g}" for node in sorted(mixture.basis.nodes_nm)),
+            name=weights.name,
+            megabytes=weights.stat().st_size / 1e6,
+            sha256=emulator.sha256,
+            origin=f"weights `{origin[:16]}`, with {which} fine-tuned"
+            if origin
+            else "trained from random weights",
+            atmospheres=np.unique(rows.atmosphere).size,
+            paired=np.unique(rows.atmosphere[rows.paired]).size,
+            rt=emulator._metadata.rt_version,
+            members=mixture.recipe.bag.members,
+            **mixture.recipe.network.model_dump(),
+            hardware=stages.hardware,
+            errors="\n".join(_error_row(name, *pair) for name, pair in errors.items()),
+            stages="\n".join(
+                f"| {title} | {h[-1, 0]:.0f} | {h[-1, 1]:.3f} | {h[:, 2].min():.3f} | "
+                f"{h[:, 3].sum() / 60:.1f} |"
+                for title, h in stages.histories.items()
+            ),
+            recipe=tomli_w.dumps(mixture.recipe.portable()),
+        )
     )
     write_text(weights.with_name("model_card.md"), text)
     with atomic_path(weights.with_name("loss_curves.png")) as temporary:

@@ -123,8 +123,8 @@ def _report(folder: Path, trials: pd.DataFrame, chosen: pd.Series, steps: int, l
 def tune(recipe: Recipe, place: Workplace, trials: int, steps: int, slowdown: float) -> pd.DataFrame:
     """Search until ``trials`` have ended, write the report and the chosen recipe, and return the trials.
 
-    The first trial is the recipe itself. The chosen one has the least loss of those whose ONNX time is at most
-    ``slowdown`` times the first's; the search is steered there by a penalty on slower ones.
+    The first trial is the recipe itself. The chosen one has the least loss of those whose ONNX time is at
+    most ``slowdown`` times the first's; the search is steered there by a penalty on slower ones.
     """
     place.hardware.trainer()
     study = _open_study(recipe, steps, place.output / "study.sqlite")

@@ -35,7 +35,8 @@ def _basis(recipe: Recipe, model: Model, workers: int, scheduler: str | None) ->
         partial(cheap.spectra, wavelength_nm=SPECTRUM_NM), scenes, "Spectral basis", workers, scheduler
     )
     amf, log_radiance, _ = (np.vstack(parts) for parts in zip(*spectra, strict=True))
-    # Partly cloudy light is a sum of two spectra with like slant columns, so neighbours in absorption are mixed.
+    # Partly cloudy light is a sum of two spectra with like slant columns, so neighbours in absorption are
+    # mixed.
     level = log_radiance - log_radiance[:, -1:]
     level = level[np.argsort(level.mean(axis=1))]
     mixed = np.logaddexp(level[:-5], level[5:])[::2]

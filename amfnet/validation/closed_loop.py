@@ -21,7 +21,8 @@ from amfnet.validation.amf_errors import Bench
 
 SLITS_NM = (0.26, 0.5)
 CLOUD_FRACTIONS = (0.0, 0.3, 1.0)
-#: RT at every 0.2 nm gives columns within 0.01 % of those from RT at every 0.01 nm (benchmarks/closed_loop.py).
+#: RT at every 0.2 nm gives columns within 0.01 % of those from RT at every 0.01 nm
+#: (benchmarks/closed_loop.py).
 DEFAULT_STRIDE = 20
 _CLOUD_ALBEDO = 0.8
 _VIEWS = 4
@@ -32,7 +33,8 @@ def level1_of(
 ) -> xr.Dataset:
     """Noise-free level 1: a scanline for each scene and a row for each Gaussian slit.
 
-    ``radiance`` is (scene, SPECTRUM_NM) per unit irradiance; ``known`` are further level-1 variables by scene.
+    ``radiance`` is (scene, SPECTRUM_NM) per unit irradiance; ``known`` are further level-1 variables by
+    scene.
     """
     slit = SuperGaussianSlit(np.array(slits_nm), np.full(len(slits_nm), 2.0))
     wavelength = np.tile(np.arange(324.53, 335.5, min(slits_nm) / 2.3), (len(slits_nm), 1))
@@ -76,7 +78,8 @@ def _solve(model: Model, stride: int, task: tuple[Atmosphere, np.ndarray, np.nda
 
 
 def closed_loop(bench: Bench, count: int, seed: int, stride: int = DEFAULT_STRIDE) -> pd.DataFrame:
-    """Column errors in per cent of each algorithm, for ``count`` atmospheres x views x cloud fractions x slits.
+    """Column errors in per cent of each algorithm, for ``count`` atmospheres x views x cloud fractions x
+    slits.
 
     Solar zenith angles are spread evenly up to 88 degrees, and grounds are dark or snowy.
     """

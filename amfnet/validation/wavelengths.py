@@ -44,7 +44,8 @@ def cosine_fit(solar_zenith_deg: np.ndarray, optimal_nm: np.ndarray) -> tuple[np
 
 
 def optimal_wavelength(wavelength_nm: np.ndarray, amf: np.ndarray, true_amf: float) -> float:
-    """The shortest wavelength at which the AMF equals the true one, or else the one at which it comes closest.
+    """The shortest wavelength at which the AMF equals the true one, or else the one at which it comes
+    closest.
 
     The AMF follows the ozone bands and may cross more than once; the first crossing varies smoothly.
     """
@@ -156,10 +157,11 @@ def wavelength_report(folder: Path, result: xr.Dataset) -> pd.DataFrame:
     with figure_style():
         sections = [
             Section("AMF errors", [
-                f"Clear scenes at sea level: latitude {result.latitude_deg:g}°, albedo {result.albedo:g}, TOMS V7 "
-                f"profiles, maritime aerosol, a Gaussian slit of {result.slit_fwhm_nm:g} nm; means over six views. "
-                "The true AMF is the slant column fitted to a direct-RT spectrum, over the column that made it. "
-                "The single-wavelength AMFs come from direct RT, the spectral AMF from the retrieval.",
+                f"Clear scenes at sea level: latitude {result.latitude_deg:g}°, albedo {result.albedo:g}, "
+                f"TOMS V7 profiles, maritime aerosol, a Gaussian slit of {result.slit_fwhm_nm:g} nm; means "
+                "over six views. The true AMF is the slant column fitted to a direct-RT spectrum, over the "
+                "column that made it. The single-wavelength AMFs come from direct RT, the spectral AMF from "
+                "the retrieval.",
                 Picture(_maps({label: errors.sel(method=method) for method, label in METHODS.items()},
                               "AMF / true AMF - 1 (%)", cmap="RdBu_r", norm=SymLogNorm(1, vmin=-10, vmax=10)),
                         "The scale is linear within 1 % and logarithmic beyond."),
