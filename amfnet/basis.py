@@ -37,7 +37,7 @@ class SpectralBasis:
     def fit(
         cls, log_amf: np.ndarray, log_radiance: np.ndarray, n_nodes: int, ozone: OzoneAbsorption
     ) -> "SpectralBasis":
-        """Pick nodes by pivoted QR on the leading singular vectors of spectra (sample, SPECTRUM_NM), and fit."""
+        """From spectra (sample, SPECTRUM_NM). Pivoted QR on their leading singular vectors picks nodes."""
         from scipy.linalg import qr
 
         x = (SPECTRUM_NM - 330) / 7

@@ -32,7 +32,6 @@ def command(
     from amfnet.data.level2_fields import FIELDS
     from amfnet.data.slant_table import read_slant_table
     from amfnet.flags import NO_COLUMN
-    from amfnet.parallel import exit_on_sigterm
     from amfnet.retrieval.columns import vertical_columns
 
     refuse_to_overwrite([output], [table, weights, climatology])
@@ -57,8 +56,7 @@ def command(
     done = np.count_nonzero(np.isfinite(results["ozone_total_column"]))
     if not done:
         raise InputError(f"{table}: no row gives a column ({causes})")
-    with exit_on_sigterm():
-        slant.write({name: results[name] for name in FIELDS if name in results}, output)
+    slant.write({name: results[name] for name in FIELDS if name in results}, output)
     print(
         f"wrote {output}: {done:,} of {len(slant.table):,} rows have a column"
         + (f" ({causes})" if causes else "")

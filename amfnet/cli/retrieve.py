@@ -68,12 +68,12 @@ def command(
     """Retrieve total ozone from level-1 files."""
     from amfnet.batch import Settings, plan, run
     from amfnet.cli._batch_report import BatchReport
-    from amfnet.parallel import exit_on_sigterm, usable_cores
+    from amfnet.parallel import usable_cores
 
     settings = Settings(
         algorithm.value, climatology, weights, slit, kernels, scan_correction, format.value, block_size
     )
     jobs = plan(files, output, settings, irradiance or [], clouds or [], overwrite)
-    with exit_on_sigterm(), BatchReport(len(jobs)) as report:
+    with BatchReport(len(jobs)) as report:
         run(jobs, settings, workers or usable_cores(), scheduler, report.add, report.advance)
     raise typer.Exit(report.summarise())

@@ -17,7 +17,7 @@ def command(
     weights: options.Weights = None,
     workers: options.Workers = None,
 ) -> None:
-    """Compare AMFs at 325.0 nm, at 325.5 nm and at a fitted wavelength with the spectral AMF, by direct RT."""
+    """Compare single-wavelength AMFs and the spectral AMF with the true one, by direct RT."""
     require_extra("train", "sasktran2")
     from amfnet.emulator import Emulator
     from amfnet.validation.amf_errors import Bench

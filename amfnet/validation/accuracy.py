@@ -101,7 +101,9 @@ def _crossings(crossings: list[tuple[str, np.ndarray, np.ndarray]]) -> Figure:
 
 
 def loop_statistics(loop: pd.DataFrame) -> pd.DataFrame:
-    """Closed-loop errors by algorithm and class of solar zenith angle; failed retrievals are counted apart."""
+    """Closed-loop errors by algorithm and class of solar zenith angle; failed
+    retrievals are counted apart.
+    """
     rows = []
     for algorithm in ALGORITHMS:
         for name, (low, high) in _SZA_CLASSES.items():
@@ -155,36 +157,66 @@ def accuracy_report(
     )
     with figure_style():
         sections = [
-            Section("Air mass factors against direct RT", [
-                f"{count:,} random scenes (seed {seed}), uniform over the domain and in no training table, "
-                f"at {amf_errors.WAVELENGTH_NM} nm. Profiles are {profiles}. Error = emulator / direct RT - "
-                f"1. All is simulated. The weights are {bench.emulator.sha256[:16]}. {unusual} profiles "
-                "would be flagged as unusual; their errors are counted too.",
-                statistics_table(pd.DataFrame([{"scenes": name.replace("_", " "), **row} for name, row in overall.items()]),
-                       "The distilled networks, which amfnet uses, and the mean of the bags that taught "
-                       "them."),
-                Picture(_histogram(frame["error"][high_sun]), "Errors up to a solar zenith angle of 85°."),
-                Picture(_by_input(frame, high_sun), "Error against each input, and against the bag's spread."),
-                statistics_table(experts, "By the expert with the largest weight, up to 85°."),
-            ]),
-            Section("Interpolation", [
-                Picture(_surfaces(bench, 6 if count >= 200 else 3),
+            Section(
+                "Air mass factors against direct RT",
+                [
+                    f"{count:,} random scenes (seed {seed}), uniform over the domain and in no training "
+                    f"table, at {amf_errors.WAVELENGTH_NM} nm. Profiles are {profiles}. Error = emulator / "
+                    f"direct RT - 1. All is simulated. The weights are {bench.emulator.sha256[:16]}. "
+                    f"{unusual} profiles would be flagged as unusual; their errors are counted too.",
+                    statistics_table(
+                        pd.DataFrame(
+                            [{"scenes": name.replace("_", " "), **row} for name, row in overall.items()]
+                        ),
+                        "The distilled networks, which amfnet uses, and the mean of the bags that taught "
+                        "them.",
+                    ),
+                    Picture(
+                        _histogram(frame["error"][high_sun]), "Errors up to a solar zenith angle of 85°."
+                    ),
+                    Picture(
+                        _by_input(frame, high_sun), "Error against each input, and against the bag's spread."
+                    ),
+                    statistics_table(experts, "By the expert with the largest weight, up to 85°."),
+                ],
+            ),
+            Section(
+                "Interpolation",
+                [
+                    Picture(
+                        _surfaces(bench, 6 if count >= 200 else 3),
                         "Emulator (mesh) and direct RT (stars) at 45° latitude, after Fig. 4 of Spurr et "
-                        "al. (2005)."),
-            ]),
-            Section("Continuity across the gate", [
-                statistics_table(steps, "The largest step between neighbours in sweeps of 2001 points across each blend."),
-                Picture(_crossings(crossings), "Error of a few scenes as they pass from one expert to the next."),
-            ]),
-            Section("The RT's own error", [statistics_table(own, "The RT of the tables against finer settings.")]),
-            Section("Total columns in a closed loop", [
-                "Noise-free elastic spectra from direct RT, retrieved with the true profile shape, surface "
-                f"and clouds. Cloud fractions are {', '.join(map(str, CLOUD_FRACTIONS))}; Gaussian slits are "
-                f"{' and '.join(map(str, SLITS_NM))} nm wide.",
-                statistics_table(columns, "Retrieved / true column - 1."),
-                Picture(_loop_figure(loop), "Column errors. The three scales differ."),
-            ]),
-        ]  # fmt: skip
+                        "al. (2005).",
+                    ),
+                ],
+            ),
+            Section(
+                "Continuity across the gate",
+                [
+                    statistics_table(
+                        steps,
+                        "The largest step between neighbours in sweeps of 2001 points across each blend.",
+                    ),
+                    Picture(
+                        _crossings(crossings),
+                        "Error of a few scenes as they pass from one expert to the next.",
+                    ),
+                ],
+            ),
+            Section(
+                "The RT's own error", [statistics_table(own, "The RT of the tables against finer settings.")]
+            ),
+            Section(
+                "Total columns in a closed loop",
+                [
+                    "Noise-free elastic spectra from direct RT, retrieved with the true profile shape, "
+                    f"surface and clouds. Cloud fractions are {', '.join(map(str, CLOUD_FRACTIONS))}; "
+                    f"Gaussian slits are {' and '.join(map(str, SLITS_NM))} nm wide.",
+                    statistics_table(columns, "Retrieved / true column - 1."),
+                    Picture(_loop_figure(loop), "Column errors. The three scales differ."),
+                ],
+            ),
+        ]
     summary = {"scenes": count, "seed": seed, "weights_sha256": bench.emulator.sha256, "amf": overall}
     summary |= {
         "unusual_profiles": unusual,

@@ -67,7 +67,9 @@ def study(
     zeniths_deg: tuple[float, ...] = SOLAR_ZENITHS_DEG,
     columns_du: tuple[float, ...] = COLUMNS_DU,
 ) -> xr.Dataset:
-    """True AMF, optimal wavelength and AMF errors by solar zenith angle and column, averaged over the views."""
+    """True AMF, optimal wavelength and AMF errors by solar zenith angle and column,
+    averaged over the views.
+    """
     zenith, column = np.array(list(product(zeniths_deg, columns_du))).T
     same, shape = np.ones(zenith.size), (len(zeniths_deg), len(columns_du), _VIEWS.shape[1])
     states = {
@@ -156,25 +158,49 @@ def wavelength_report(folder: Path, result: xr.Dataset) -> pd.DataFrame:
     span = {"vmin": float(optimal.min()), "vmax": float(optimal.max())}
     with figure_style():
         sections = [
-            Section("AMF errors", [
-                f"Clear scenes at sea level: latitude {result.latitude_deg:g}°, albedo {result.albedo:g}, "
-                f"TOMS V7 profiles, maritime aerosol, a Gaussian slit of {result.slit_fwhm_nm:g} nm; means "
-                "over six views. The true AMF is the slant column fitted to a direct-RT spectrum, over the "
-                "column that made it. The single-wavelength AMFs come from direct RT, the spectral AMF from "
-                "the retrieval.",
-                Picture(_maps({label: errors.sel(method=method) for method, label in METHODS.items()},
-                              "AMF / true AMF - 1 (%)", cmap="RdBu_r", norm=SymLogNorm(1, vmin=-10, vmax=10)),
-                        "The scale is linear within 1 % and logarithmic beyond."),
-                statistics_table(table, "Over the cells of the maps."),
-            ]),
-            Section("True AMF and optimal wavelength", [
-                Picture(_maps({"True AMF": result["true_amf"]}, "AMF"), "Fitted slant column over true column."),
-                Picture(_maps({"Optimal": optimal, "p cos SZA + q": result["fitted_nm"]}, "Wavelength (nm)", **span),
-                        "The first wavelength in 325-327.5 nm whose AMF is the true one, and its fit."),
-                Table(fit, "The fit through the highest and the lowest sun (Spurr et al. 2010, eqs. 6 and 7).",
-                      {"ozone_du": ".0f", "p_nm": ".3f", "q_nm": ".3f"}),
-            ]),
-        ]  # fmt: skip
+            Section(
+                "AMF errors",
+                [
+                    f"Clear scenes at sea level: latitude {result.latitude_deg:g}°, albedo "
+                    f"{result.albedo:g}, TOMS V7 profiles, maritime aerosol, a Gaussian slit of "
+                    f"{result.slit_fwhm_nm:g} nm; means over six views. The true AMF is the slant column "
+                    "fitted to a direct-RT spectrum, over the column that made it. The single-wavelength "
+                    "AMFs come from direct RT, the spectral AMF from the retrieval.",
+                    Picture(
+                        _maps(
+                            {label: errors.sel(method=method) for method, label in METHODS.items()},
+                            "AMF / true AMF - 1 (%)",
+                            cmap="RdBu_r",
+                            norm=SymLogNorm(1, vmin=-10, vmax=10),
+                        ),
+                        "The scale is linear within 1 % and logarithmic beyond.",
+                    ),
+                    statistics_table(table, "Over the cells of the maps."),
+                ],
+            ),
+            Section(
+                "True AMF and optimal wavelength",
+                [
+                    Picture(
+                        _maps({"True AMF": result["true_amf"]}, "AMF"),
+                        "Fitted slant column over true column.",
+                    ),
+                    Picture(
+                        _maps(
+                            {"Optimal": optimal, "p cos SZA + q": result["fitted_nm"]},
+                            "Wavelength (nm)",
+                            **span,
+                        ),
+                        "The first wavelength in 325-327.5 nm whose AMF is the true one, and its fit.",
+                    ),
+                    Table(
+                        fit,
+                        "The fit through the highest and the lowest sun (Spurr et al. 2010, eqs. 6 and 7).",
+                        {"ozone_du": ".0f", "p_nm": ".3f", "q_nm": ".3f"},
+                    ),
+                ],
+            ),
+        ]
     grids: dict[str, object] = {
         name: result[name].to_numpy()
         for name in ("solar_zenith_deg", "ozone_du", "true_amf", "optimal_nm", "p_nm", "q_nm")
