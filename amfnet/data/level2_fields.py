@@ -91,6 +91,7 @@ FIELDS = {
                             flag_meanings=" ".join(str(flag.name).lower() for flag in Flag)),
     "slit_fwhm": _field("full width at half maximum of the slit function", "nm", dims=_ROW),
     "slit_shape": _field("super-Gaussian exponent of the slit function (2 is Gaussian)", "1", dims=_ROW),
+    "slit_asymmetry": _field("red less blue half width of the slit function, over their sum", "1", dims=_ROW),
     "averaging_kernel": _field("column averaging kernel", "1", f"{_O3}_avk", _LAYERS, comment=_UPWARD),
     "ozone_profile_apriori": _field("a priori ozone partial columns", "DU", f"{_O3}_apriori", _LAYERS,
                                     comment=_UPWARD),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from amfnet.physics.spectra import ATLAS_NM, STEP_NM
 
@@ -12,30 +13,42 @@ _MAX_REACH_NM = 2.5
 
 @dataclass(frozen=True)
 class SuperGaussianSlit:
-    """exp(-ln 2 |2 x / FWHM|^shape), for each detector row. Shape 2 is a Gaussian."""
+    """exp(-ln 2 |2 x / w|^shape) for each detector row. Shape 2 is a Gaussian.
+
+    w is FWHM (1 + asymmetry) for light redder than the peak and FWHM (1 - asymmetry) for bluer. The peak is
+    set off so that the centroid stays near the channel's wavelength.
+    """
 
     fwhm_nm: np.ndarray
     shape: np.ndarray
+    asymmetry: np.ndarray
+
+    @classmethod
+    def symmetric(cls, fwhm_nm: ArrayLike, shape: ArrayLike = 2.0) -> "SuperGaussianSlit":
+        width = np.array(fwhm_nm, float, ndmin=1)
+        return cls(width, np.zeros_like(width) + shape, np.zeros_like(width))
+
+    @property
+    def parameters(self) -> np.ndarray:
+        """(row, 3)"""
+        return np.stack([self.fwhm_nm, self.shape, self.asymmetry], axis=-1)
 
     @property
     def reach_nm(self) -> float:
         """The offset beyond which every row's response is under 1e-5 of its peak."""
-        return float(np.max(self.fwhm_nm / 2 * 16.6 ** (1 / self.shape)))
+        return float(np.max(self.fwhm_nm / 2 * (1 + np.abs(self.asymmetry)) * 16.6 ** (1 / self.shape)))
 
     def rows(self, which: slice | np.ndarray) -> "SuperGaussianSlit":
-        return SuperGaussianSlit(self.fwhm_nm[which], self.shape[which])
-
-    def nudged(self, step: float) -> tuple["SuperGaussianSlit", "SuperGaussianSlit"]:
-        """This slit with its width, and with its shape, changed by a step in the logarithm."""
-        factor = np.exp(step)
-        return SuperGaussianSlit(self.fwhm_nm * factor, self.shape), SuperGaussianSlit(
-            self.fwhm_nm, self.shape * factor
-        )
+        return SuperGaussianSlit(*self.parameters[which].T)
 
     def __call__(self, centre_nm: np.ndarray, offset_nm: np.ndarray) -> np.ndarray:
         """Response (row, channel, offset) of the channels at ``centre_nm`` to light at centre + offset."""
-        width, shape = (np.asarray(a, np.float32)[:, None, None] for a in (self.fwhm_nm / 2, self.shape))
-        logarithm = np.log(np.abs(offset_nm / width) + np.float32(1e-6))
+        fwhm, shape, asymmetry = self.parameters.T.astype(np.float32)[..., None, None]
+        x = offset_nm * (2 / fwhm)
+        if asymmetry.any():
+            x += 1.3 * asymmetry
+            x = np.maximum(x / (1 + asymmetry), x / (asymmetry - 1))
+        logarithm = np.log(np.abs(x) + np.float32(1e-6))
         return np.exp(np.float32(-np.log(2)) * np.exp(np.minimum(shape * logarithm, 4)))
 
 
@@ -43,7 +56,8 @@ class SuperGaussianSlit:
 class TabulatedSlit:
     """A measured response (offset, centre), used for every detector row.
 
-    The offset is the light's wavelength minus the channel's. Beyond the tabulated centres the nearest serves.
+    It is the image of a spectral line on the detector: the offset is the channel's wavelength minus the
+    light's. Beyond the tabulated centres the nearest serves.
     """
 
     centre_nm: np.ndarray
@@ -67,13 +81,13 @@ class TabulatedSlit:
 
     def __call__(self, centre_nm: np.ndarray, offset_nm: np.ndarray) -> np.ndarray:
         if self.centre_nm.size == 1:
-            return np.interp(offset_nm, self.offset_nm, self.response[:, 0], left=0, right=0)
+            return np.interp(-offset_nm, self.offset_nm, self.response[:, 0], left=0, right=0)
         from scipy.interpolate import RegularGridInterpolator  # slow to import, and seldom needed
 
         table = RegularGridInterpolator(
             (self.offset_nm, self.centre_nm), self.response, bounds_error=False, fill_value=0.0
         )
-        return table((offset_nm, np.clip(centre_nm, self.centre_nm[0], self.centre_nm[-1])[..., None]))
+        return table((-offset_nm, np.clip(centre_nm, self.centre_nm[0], self.centre_nm[-1])[..., None]))
 
 
 Slit = SuperGaussianSlit | TabulatedSlit

@@ -10,18 +10,13 @@ from amfnet.data.unit_checks import flux_unit, per_watt
 from amfnet.errors import InputError
 from amfnet.physics.raman import redistribute
 from amfnet.physics.slit import Convolution, Slit, SuperGaussianSlit, TabulatedSlit
-from amfnet.physics.spectra import ATLAS_NM, FIT_WINDOW_NM, OzoneAbsorption, shifted, solar_irradiance
+from amfnet.physics.spectra import ATLAS_NM, FIT_WINDOW_NM, OzoneAbsorption, solar_irradiance
+from amfnet.retrieval.atlas_fit import FWHM_LIMITS_NM, LEAST_CHANNELS, USUAL_SHAPE, fit_to_atlas
 
-FWHM_LIMITS_NM = (0.1, 1.3)
-_SHAPE_LIMITS = (1.5, 8.0)
-_SHAPE_PRIOR, _SHAPE_PULL = 2.3, 0.005  # the pull costs as much as that residual in one channel, per unit
 _MARGIN_NM = 0.6  # channels are read this far beyond the window, in case the stated wavelengths are off
-_SEARCH_NM = np.linspace(-0.5, 0.5, 21)
-_LEAST_CHANNELS = 16
 _LEAST_COVERAGE_NM = 8.0
 _WORST_RMS = 0.03
 _SAMPLED_SCANLINES = 32
-_MAX_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -38,7 +33,7 @@ class Calibration:
     @property
     def usable(self) -> np.ndarray:
         """(row,): the calibration succeeded, and enough channels lie in the window."""
-        return np.isfinite(self.log_response).sum(axis=1) >= _LEAST_CHANNELS
+        return np.isfinite(self.log_response).sum(axis=1) >= LEAST_CHANNELS
 
 
 def _in_window(wavelength_nm: np.ndarray, margin_nm: float = 0.0) -> np.ndarray:
@@ -50,9 +45,9 @@ def _channels(wavelength_nm: np.ndarray, name: str) -> slice:
     span = np.where(inside, wavelength_nm, 0).max(axis=1) - np.where(inside, wavelength_nm, np.inf).min(
         axis=1
     )
-    if not ((inside.sum(axis=1) >= _LEAST_CHANNELS) & (span >= _LEAST_COVERAGE_NM)).any():
+    if not ((inside.sum(axis=1) >= LEAST_CHANNELS) & (span >= _LEAST_COVERAGE_NM)).any():
         raise InputError(
-            f"{name}: no row has {_LEAST_CHANNELS} channels that span {_LEAST_COVERAGE_NM:g} nm of the "
+            f"{name}: no row has {LEAST_CHANNELS} channels that span {_LEAST_COVERAGE_NM:g} nm of the "
             f"fit window, {FIT_WINDOW_NM[0]:g}-{FIT_WINDOW_NM[1]:g} nm"
         )
     near = np.flatnonzero(_in_window(wavelength_nm, _MARGIN_NM).any(axis=0))
@@ -79,80 +74,8 @@ def _typical_earthshine(level1: xr.Dataset, channels: slice, wavelength_nm: np.n
         return np.nanmedian(spectra - np.nanmean(spectra, axis=2, keepdims=True), axis=0)
 
 
-def _least_squares(design: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and residuals for each row; a term that is all zeros gets zero."""
-    normal = design.mT @ design
-    normal += np.eye(normal.shape[-1]) * (1e-12 * np.einsum("rii->ri", normal)[:, None] + 1e-30)
-    coefficients = np.linalg.solve(normal, design.mT @ values)
-    return coefficients, values - design @ coefficients
-
-
-def _fit_to_atlas(
-    wavelength_nm: np.ndarray, spectrum: np.ndarray, slit: Slit, free: np.ndarray, absorbers: list[np.ndarray]
-) -> tuple[np.ndarray, Slit, np.ndarray]:
-    """Gauss-Newton for shift, squeeze, and the width and shape that are ``free`` (row, 2), on all rows at
-    once.
-
-    ``absorbers``, divided by the atlas, are linear terms beside a cubic. Returns wavelengths, slit and rms.
-    """
-    sun, x = solar_irradiance(ATLAS_NM), (wavelength_nm - 330) / 5
-    good = np.isfinite(spectrum)
-    spectrum = np.nan_to_num(spectrum)
-    spectra = np.array([sun, *shifted(sun, [-0.01, 0.01]), *absorbers])
-
-    def linear_terms(seen: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            [x[..., None] ** np.arange(4), seen[..., 3 : len(spectra)] / seen[..., :1]], axis=-1
-        )
-
-    seen = Convolution(slit, wavelength_nm)(np.vstack([spectra, shifted(sun, _SEARCH_NM)]))
-    trials = (spectrum[..., None] - np.log(seen[..., len(spectra) :])) * good[..., None]
-    misfit = np.square(_least_squares(linear_terms(seen) * good[..., None], trials)[1]).sum(axis=1)
-    wavelength_nm = wavelength_nm + _SEARCH_NM[misfit.argmin(axis=1)][:, None]
-
-    rms, active = np.full(len(x), np.inf), np.flatnonzero(good.sum(axis=1) >= _LEAST_CHANNELS)
-    everywhere = x
-    for number in range(_MAX_STEPS):
-        if not active.size:
-            break
-        x, grid, part, mask = everywhere[active], wavelength_nm[active], slit.rows(active), good[active]
-        convolve = Convolution(part, grid)
-        seen = convolve(spectra)
-        slope = np.log(seen[..., 2] / seen[..., 1]) / 0.02
-        slit_terms = np.zeros((*x.shape, 2))
-        pull = np.zeros((active.size, 1))
-        if isinstance(part, SuperGaussianSlit) and free[active].any():
-            for index, other in enumerate(part.nudged(0.02)):
-                change = np.log(Convolution(other, grid)(sun[None])[..., 0] / seen[..., 0]) / 0.02
-                slit_terms[..., index] = change * free[active, index, None]
-            pull = _SHAPE_PULL * free[active, 1:] * np.stack([part.shape, _SHAPE_PRIOR - part.shape], -1)
-        design = np.concatenate([np.stack([slope, slope * x], -1), slit_terms, linear_terms(seen)], axis=-1)
-        prior = np.zeros_like(design[:, :1])
-        prior[:, 0, 3] = pull[:, 0]
-        values = np.hstack([(spectrum[active] - np.log(seen[..., 0])) * mask, pull[:, -1:]])
-        step, residual = _least_squares(np.hstack([design * mask[..., None], prior]), values[..., None])
-        step, residual = (
-            np.clip(step[:, :4, 0], [-0.1, -0.1, -0.4, -0.3], [0.1, 0.1, 0.4, 0.3]),
-            residual[:, :-1, 0],
-        )
-        rms[active] = np.sqrt(np.square(residual).sum(axis=1) / mask.sum(axis=1))
-        wavelength_nm[active] += step[:, :1] + step[:, 1:2] * x
-        if isinstance(slit, SuperGaussianSlit) and free.any():
-            slit.fwhm_nm[active] = np.clip(slit.fwhm_nm[active] * np.exp(step[:, 2]), *FWHM_LIMITS_NM)
-            shape = slit.shape[active]
-            slit.shape[active] = np.where(
-                free[active, 1], np.clip(shape * np.exp(step[:, 3]), *_SHAPE_LIMITS), shape
-            )
-        spikes = (np.abs(residual) > np.maximum(5 * rms[active, None], 0.005)) & (number > 0)
-        good[active] &= ~spikes
-        active = active[
-            (np.abs(step) > [2e-4, 2e-4, 1e-3, 5e-3]).any(axis=1) | spikes.any(axis=1) | (number == 0)
-        ]
-    return wavelength_nm, slit, rms
-
-
 def _starting_slit(level1: xr.Dataset, wavelength_nm: np.ndarray) -> tuple[SuperGaussianSlit, np.ndarray]:
-    """The slit of level 1, with guesses for what it lacks, and the mask (row, 2) of those guesses."""
+    """The slit of level 1, with guesses for what it lacks, and the mask (row, 3) of those guesses."""
     absent = np.full(len(wavelength_nm), np.nan)
     fwhm, shape = (
         level1[name].values.astype(float) if name in level1 else absent
@@ -162,9 +85,10 @@ def _starting_slit(level1: xr.Dataset, wavelength_nm: np.ndarray) -> tuple[Super
         [(fwhm >= FWHM_LIMITS_NM[0]) & (fwhm <= FWHM_LIMITS_NM[1]), (shape >= 1) & (shape <= 20)], -1
     )
     guess = np.clip(2.5 * np.median(np.abs(np.diff(wavelength_nm)), axis=1), 0.2, 1.0)
-    return SuperGaussianSlit(
-        np.where(free[:, 0], guess, fwhm), np.where(free[:, 1], _SHAPE_PRIOR, shape)
-    ), free
+    slit = SuperGaussianSlit.symmetric(
+        np.where(free[:, 0], guess, fwhm), np.where(free[:, 1], USUAL_SHAPE, shape)
+    )
+    return slit, free[:, [0, 1, 0]]  # a slit of stated width is taken to be symmetric
 
 
 def _grid(level1: xr.Dataset, name: str) -> tuple[slice, np.ndarray]:
@@ -198,17 +122,17 @@ def calibrate(level1: xr.Dataset, ozone: OzoneAbsorption, measured_slit: Tabulat
             level1, "irradiance_wavelength" if "irradiance_wavelength" in level1 else "wavelength"
         )
         spectrum = _logarithm(level1["irradiance"].values[:, sun_channels], stated)
-        calibrated, slit, rms = _fit_to_atlas(stated, spectrum, slit, free, [])
-        response = spectrum - np.log(Convolution(slit, calibrated)(sun[None])[..., 0])
+        calibrated, slit, rms, good = fit_to_atlas(stated, spectrum, slit, free, np.empty((0, sun.size)))
+        response = np.where(good, spectrum, np.nan) - np.log(Convolution(slit, calibrated)(sun[None])[..., 0])
         if np.array_equal(stated, wavelength):
             wavelength = calibrated
         else:  # One detector made both grids, so they are taken to share their error.
             wavelength = wavelength + np.nan_to_num(_resampled(wavelength, stated, calibrated - stated))
             response = _resampled(wavelength, calibrated, response)
     else:
-        absorbers = [redistribute(sun), *(sun * ozone.coefficients[:2] * 1e3)]
+        absorbers = np.vstack([redistribute(sun), sun * ozone.coefficients[:2] * 1e3])
         spectrum = _typical_earthshine(level1, channels, wavelength)
-        wavelength, slit, rms = _fit_to_atlas(wavelength, spectrum, slit, free, absorbers)
+        wavelength, slit, rms, _ = fit_to_atlas(wavelength, spectrum, slit, free, absorbers)
         response = (
             np.log(per_watt(str(flux_unit(level1["radiance"].attrs["units"])), wavelength)) + 0 * wavelength
         )
@@ -221,5 +145,5 @@ def calibrate(level1: xr.Dataset, ozone: OzoneAbsorption, measured_slit: Tabulat
 def nominal(fwhm_nm: float) -> Calibration:
     """A perfect one-row instrument with a Gaussian slit, sampled three times per width."""
     wavelength = np.linspace(*FIT_WINDOW_NM, round(30 / fwhm_nm) + 1)[None]
-    slit = SuperGaussianSlit(np.array([fwhm_nm]), np.array([2.0]))
+    slit = SuperGaussianSlit.symmetric(fwhm_nm)
     return Calibration(slice(None), wavelength, slit, np.zeros_like(wavelength), True)

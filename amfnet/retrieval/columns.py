@@ -10,7 +10,8 @@ from amfnet.flags import Flag
 from amfnet.physics.ring import N_TERMS
 from amfnet.physics.units import year_fraction
 from amfnet.retrieval import ancillary
-from amfnet.retrieval.calibration import FWHM_LIMITS_NM, nominal
+from amfnet.retrieval.atlas_fit import FWHM_LIMITS_NM
+from amfnet.retrieval.calibration import nominal
 from amfnet.retrieval.doas import fit_spectra
 from amfnet.retrieval.references import references
 from amfnet.retrieval.vertical import Fields, Method, vertical_fields

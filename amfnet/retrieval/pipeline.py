@@ -17,7 +17,6 @@ from amfnet.data.slit import read_slit
 from amfnet.errors import InputError
 from amfnet.flags import Flag
 from amfnet.physics.angles import relative_azimuth
-from amfnet.physics.slit import SuperGaussianSlit
 from amfnet.physics.spectra import FIT_WINDOW_NM
 from amfnet.physics.units import sun_distance_au, year_fraction
 from amfnet.retrieval import ancillary, quality
@@ -34,6 +33,7 @@ _FIT_FIELDS = {
     "wavelength_shift": "shift_nm",
     "fit_rms": "rms",
 }
+_SLIT_FIELDS = {"slit_fwhm": "fwhm_nm", "slit_shape": "shape", "slit_asymmetry": "asymmetry"}
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,10 @@ class _Orbit:
         fields = vertical_fields(self.method, pixels | fit._asdict(), flags)
         unfitted = flags & (Flag.BAD_RADIANCE | Flag.CALIBRATION_FAILED | Flag.NIGHT) != 0
         fields |= {name: np.where(unfitted, np.nan, getattr(fit, part)) for name, part in _FIT_FIELDS.items()}
-        slit = self.calibration.slit
-        shape = slit.shape if isinstance(slit, SuperGaussianSlit) else np.nan
-        fields["slit_fwhm"], fields["slit_shape"] = (
-            np.where(self.calibration.usable, a, np.nan) for a in (slit.fwhm_nm, shape)
-        )
+        for name, part in _SLIT_FIELDS.items():  # A tabulated slit has only a width.
+            fields[name] = np.where(
+                self.calibration.usable, getattr(self.calibration.slit, part, np.nan), np.nan
+            )
         return build_level2(block, dict(sorted(fields.items())), self.attributes)
 
 

@@ -112,7 +112,9 @@ def _truth(settings: Simulation, geometry: dict[str, np.ndarray]) -> tuple[Scene
 
 
 def _raman_filling(clear: Scenes, known: dict[str, np.ndarray]) -> np.ndarray:
-    """(pixel, Ring term): the retrieval's own Ring model, with a share that follows the air above the floor."""
+    """(pixel, Ring term): the retrieval's own Ring model, with a share that follows
+    the air above the floor.
+    """
     floor = clear["pressure_hpa"] + known["cloud_fraction"] * (
         known["cloud_pressure"] - clear["pressure_hpa"]
     )
@@ -124,7 +126,9 @@ def _raman_filling(clear: Scenes, known: dict[str, np.ndarray]) -> np.ndarray:
 def _measured(
     basis: SpectralBasis, slit: Convolution, clear: np.ndarray, cloud: np.ndarray, cover: np.ndarray
 ) -> np.ndarray:
-    """Radiance (scanline, row, channel). Each floor's spectrum is expanded to 0.01 nm, then mixed and convolved."""
+    """Radiance (scanline, row, channel). Each floor's spectrum is expanded to 0.01 nm, then mixed and
+    convolved.
+    """
     expand, sun = basis.radiance_map.astype(np.float32), solar_irradiance(ATLAS_NM).astype(np.float32)
     nearest = np.minimum(np.searchsorted(SPECTRUM_NM, ATLAS_NM), SPECTRUM_NM.size - 1)
     clear, cloud, cover = (
@@ -142,7 +146,7 @@ def simulate(settings: Simulation, light: Light, basis: SpectralBasis, source: s
     across = np.linspace(-1, 1, settings.rows)
     # Wavelengths and slit width vary across the detector, as they do in a real one.
     wavelength = np.arange(324.2, 335.8, settings.slit_fwhm_nm / 2.6) + 0.06 * across[:, None] ** 2
-    shape = SuperGaussianSlit(settings.slit_fwhm_nm * (1 - 0.03 * across**2), np.full(settings.rows, 2.3))
+    shape = SuperGaussianSlit.symmetric(settings.slit_fwhm_nm * (1 - 0.03 * across**2), 2.3)
     slit = Convolution(shape, wavelength)
     irradiance = slit(solar_irradiance(ATLAS_NM)[None])[..., 0]
     filling = ring.ring_polynomial(slit(ring.ring_spectra(basis.ozone)))

@@ -153,7 +153,7 @@ def accuracy_report(
     profiles = (
         f"from the climatology {Path(climatology.name).name}"
         if climatology
-        else f"by turns TOMS V7, and seasonal with smooth random factors of about {amf_errors.PERTURBATION:.0%}"
+        else f"by turns TOMS V7, and seasonal times random factors of {amf_errors.PERTURBATION:.0%}"
     )
     with figure_style():
         sections = [

@@ -36,7 +36,7 @@ def level1_of(
     ``radiance`` is (scene, SPECTRUM_NM) per unit irradiance; ``known`` are further level-1 variables by
     scene.
     """
-    slit = SuperGaussianSlit(np.array(slits_nm), np.full(len(slits_nm), 2.0))
+    slit = SuperGaussianSlit.symmetric(slits_nm)
     wavelength = np.tile(np.arange(324.53, 335.5, min(slits_nm) / 2.3), (len(slits_nm), 1))
     convolve, sun, zeros = Convolution(slit, wavelength), solar_irradiance(ATLAS_NM), np.zeros(len(radiance))
     by_scene = {
