@@ -1,6 +1,6 @@
 """Simulated level 1: an orbit with known ozone, clouds and noise."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -141,8 +141,24 @@ def _measured(
     return np.stack(rows, axis=1)
 
 
-def simulate(settings: Simulation, light: Light, basis: SpectralBasis, source: str) -> Iterator[xr.Dataset]:
-    """Level 1 in blocks of scanlines, with ``true_ozone_total_column``. Night pixels have no radiance."""
+def _orbit(settings: Simulation) -> Iterator[dict[str, np.ndarray]]:
+    size = max(1, _BLOCK_PIXELS // settings.rows)
+    progress = (np.arange(settings.scanlines) + 0.5) / settings.scanlines
+    for start in range(0, settings.scanlines, size):
+        yield swath(settings.time, progress[start : start + size], settings.rows)
+
+
+def simulate(
+    settings: Simulation,
+    light: Light,
+    basis: SpectralBasis,
+    source: str,
+    geometries: Iterable[dict[str, np.ndarray]] | None = None,
+) -> Iterator[xr.Dataset]:
+    """Level 1 in blocks of scanlines, with ``true_ozone_total_column``. Night pixels have no radiance.
+
+    ``geometries``, blocks such as ``orbit.swath`` returns, take the place of the one whole orbit.
+    """
     across = np.linspace(-1, 1, settings.rows)
     # Wavelengths and slit width vary across the detector, as they do in a real one.
     wavelength = np.arange(324.2, 335.8, settings.slit_fwhm_nm / 2.6) + 0.06 * across[:, None] ** 2
@@ -156,10 +172,8 @@ def simulate(settings: Simulation, light: Light, basis: SpectralBasis, source: s
         "slit_fwhm": shape.fwhm_nm,
         "slit_shape": shape.shape,
     }
-    rng, size = np.random.default_rng([settings.seed, 3]), max(1, _BLOCK_PIXELS // settings.rows)
-    progress = (np.arange(settings.scanlines) + 0.5) / settings.scanlines
-    for start in range(0, settings.scanlines, size):
-        geometry = swath(settings.time, progress[start : start + size], settings.rows)
+    rng = np.random.default_rng([settings.seed, 3])
+    for geometry in _orbit(settings) if geometries is None else geometries:
         pixels = geometry["latitude"].shape
         clear, known = _truth(settings, geometry)
         cloudy = clear | {"albedo": known["cloud_albedo"], "pressure_hpa": known["cloud_pressure"]}
