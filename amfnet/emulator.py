@@ -114,6 +114,8 @@ class Emulator:
     def _run(self, scenes: Scenes, *names: str, bagged: bool = False) -> Outputs:
         """The named outputs of the file, for amfnet's own modules."""
         blocks = [outputs for _, outputs in self._blocks(scenes, list(names), bagged)]
+        if len(blocks) == 1:
+            return dict(zip(names, blocks[0], strict=True))
         return {name: np.concatenate(parts, axis=-1) for name, *parts in zip(names, *blocks, strict=True)}
 
 

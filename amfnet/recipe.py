@@ -65,10 +65,10 @@ class Grid(Section):
 
 class Sampling(Section):
     method: Literal["sobol", "grid"] = "sobol"
-    atmospheres: int = Field(default=24576, ge=192)
+    atmospheres: int = Field(default=30720, ge=192)
     views: int = Field(default=16, ge=8, le=256, multiple_of=8)
     adaptive_rounds: int = Field(default=0, ge=0)
-    adaptive_atmospheres: int = Field(default=6144, ge=96)
+    adaptive_atmospheres: int = Field(default=12288, ge=96)
     grid: Grid | None = None
 
     @model_validator(mode="after")
@@ -105,8 +105,8 @@ class CrossSections(Section):
 
 
 class Profiles(Section):
-    climatologies: tuple[str, ...] = Field(default=("seasonal", "toms-v7"), min_length=1)
-    perturbation: float = Field(default=0.35, ge=0, le=1)
+    climatologies: tuple[str, ...] = Field(default=("seasonal", "seasonal", "toms-v7"), min_length=1)
+    perturbation: float = Field(default=0.4, ge=0, le=1)
 
 
 class Solver(Section):
@@ -126,7 +126,7 @@ class Draft(Solver):
 
 class Spectrum(Section):
     nodes: int = Field(default=10, ge=6, le=16)
-    basis_atmospheres: int = Field(default=64, ge=4)
+    basis_atmospheres: int = Field(default=96, ge=4)
 
 
 class Network(Section):
@@ -136,13 +136,13 @@ class Network(Section):
 
 
 class Training(Section):
-    learning_rate: float = Field(default=0.005, gt=0, lt=1)
+    learning_rate: float = Field(default=0.012, gt=0, lt=1)
     batch_size: int = Field(default=1024, ge=16)
-    correction_steps: int = Field(default=4000, ge=1)
+    correction_steps: int = Field(default=12000, ge=1)
     scout_steps: int = Field(default=4000, ge=1)
-    shared_steps: int = Field(default=40000, ge=1)
+    shared_steps: int = Field(default=100000, ge=1)
     expert_steps: int = Field(default=4000, ge=1)
-    distil_steps: int = Field(default=4000, ge=1)
+    distil_steps: int = Field(default=12000, ge=1)
     distil_scenes: int = Field(default=131072, ge=256)
 
 
@@ -151,7 +151,7 @@ class Bag(Section):
 
 
 class Gate(Section):
-    blend_deg: float = Field(default=2.0, gt=0)
+    blend_deg: float = Field(default=1.5, gt=0)
     width: int = Field(default=8, ge=1)
     steps: int = Field(default=300, ge=1)
 

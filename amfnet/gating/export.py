@@ -147,6 +147,7 @@ def _graph(mixture: Mixture) -> onnx.GraphProto:
     results: dict[str, tuple[Tensor, list[int | str]]] = {
         "amf": (amf, [nodes, "scene"]),
         "log_radiance": (ozone_free - amf * depth, [nodes, "scene"]),
+        "column_du": (features.ozone_moments[0:1].reshape(-1), ["scene"]),
         "amf_spread": ((spread + void).reshape(-1), ["scene"]),
         "profile_distance": (distance.reshape(-1), ["scene"]),
         "gate_weights": (weights, [len(REGIONS), "scene"]),

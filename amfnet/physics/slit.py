@@ -48,8 +48,13 @@ class SuperGaussianSlit:
         if asymmetry.any():
             x += 1.3 * asymmetry
             x = np.maximum(x / (1 + asymmetry), x / (asymmetry - 1))
-        logarithm = np.log(np.abs(x) + np.float32(1e-6))
-        return np.exp(np.float32(-np.log(2)) * np.exp(np.minimum(shape * logarithm, 4)))
+        # In place, as the arrays are large and calibration comes here many times.
+        np.maximum(np.abs(x, out=x), 1e-6, out=x)
+        np.log(x, out=x)
+        x *= shape
+        np.exp(np.minimum(x, 3.5, out=x), out=x)
+        x *= np.float32(-np.log(2))
+        return np.exp(x, out=x)
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,7 @@ class Convolution:
         self._first = np.clip(nearest - half, 0, ATLAS_NM.size - 2 * half - 1)
         start = (ATLAS_NM[self._first] - wavelength_nm).astype(np.float32)
         weights = slit(wavelength_nm, start[..., None] + np.arange(2 * half + 1, dtype=np.float32) * STEP_NM)
-        self._weights = weights / weights.sum(axis=-1, keepdims=True, dtype=float)
+        self._weights = weights / weights.sum(axis=-1, keepdims=True)
 
     def of_row(self, row: int, spectra: np.ndarray) -> np.ndarray:
         """Spectra (n, wavelength) -> what one row's channels see (channel, n)."""
@@ -116,4 +121,4 @@ class Convolution:
 
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
         """Spectra (n, wavelength) -> what every row sees of them (row, channel, n)."""
-        return np.array([self.of_row(row, spectra) for row in range(len(self._first))])
+        return np.array([self.of_row(row, spectra) for row in range(len(self._first))], float)

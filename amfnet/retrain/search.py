@@ -32,8 +32,8 @@ from amfnet.scenes import select
 from amfnet.validation.report import Picture, Section, Table, figure_style, write_report
 
 RECIPE_FILE = "recipe.toml"
-_WIDTHS, _DEPTHS, _ACTIVATIONS, _RATES = (24, 96), (2, 5), ("silu", "tanh", "gelu"), (1e-3, 3e-2)
-_TIMED_SCENES = 32768
+_WIDTHS, _DEPTHS, _ACTIVATIONS, _RATES = (24, 96), (2, 5), ("silu", "tanh", "gelu"), (2e-3, 5e-2)
+_TIMED_SCENES = 16384
 
 
 def _with(recipe: Recipe, values: dict) -> Recipe:
@@ -59,7 +59,7 @@ def _nanoseconds(stages: Stages, basis: SpectralBasis, bag: Ensemble, rows: Rows
         emulator = Emulator(Path(folder) / "trial.onnx")
     scenes = select(rows.scenes, np.random.default_rng(0).integers(rows.split.size, size=_TIMED_SCENES))
     seconds = []
-    for _ in range(5):
+    for _ in range(25):
         start = time.thread_time()
         emulator._run(scenes, "amf")
         seconds.append(time.thread_time() - start)

@@ -47,7 +47,9 @@ def _coarse_shift(fit: AtlasFit, spectrum: np.ndarray, absorbers: np.ndarray) ->
     """The best of a grid of shifts, for each row: Gauss-Newton needs a start within a slit width."""
     moved = shifted(solar_irradiance(ATLAS_NM), _SEARCH_NM)
     seen, absorbed = np.split(
-        Convolution(fit.slit, fit.wavelength_nm)(np.vstack([moved, absorbers])), [len(moved)], -1
+        Convolution(fit.slit, fit.wavelength_nm)(np.vstack([moved, absorbers], dtype=np.float32)),
+        [len(moved)],
+        -1,
     )
     design, good = (
         _linear_terms(fit.wavelength_nm, seen[..., [len(moved) // 2]], absorbed),

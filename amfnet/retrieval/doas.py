@@ -16,7 +16,7 @@ _SPIKE_SIGMAS, _LEAST_SPIKE = 5.0, 0.003
 _SPIKE_ROUNDS = 4
 # A shift is fitted as a linear term, and its higher orders are moved to the data for another pass.
 _PASSES, _CAREFUL_PASSES, _SMALL_SHIFT_NM = 3, 8, 0.015
-_CAREFUL_PIXELS = 2048  # at a time, as each carries its own copy of the references
+_CAREFUL_PIXELS = 512  # at a time, as each carries its own copy of the references
 
 
 class Fit(NamedTuple):
@@ -61,9 +61,7 @@ class _Solver:
     def __init__(self, references: References, weights: np.ndarray) -> None:
         self.terms, self.to_physical, self.weights = references.orthonormal, references.to_physical, weights
         size = self.terms.shape[-1]
-        normal = (self.terms.mT[:, None] * weights[:, :, None]).reshape(
-            len(weights), -1, weights.shape[-1]
-        ) @ self.terms
+        normal = weights @ references.products
         normal = np.ascontiguousarray(normal.reshape(-1, size * size).T).reshape(size, size, -1)
         normal[range(size), range(size)] += 1e-9
         self.inverse = _inverted(normal)
@@ -120,7 +118,7 @@ def _fit(
     # itself.
     scaled = np.abs(residual) * np.sqrt(solver.weights)
     variance = np.einsum("rsc,rsc->rs", scaled, scaled) / np.maximum(count - solver.terms.shape[-1], 1)
-    scaled /= np.sqrt(np.maximum(1 - np.square(solver.terms).sum(axis=-1), 0.05))[:, None]
+    scaled /= np.sqrt(np.maximum(1 - references.leverage, 0.05))[:, None]
     limit = np.maximum(_SPIKE_SIGMAS * 1.25 * scaled.sum(axis=-1) / count, _LEAST_SPIKE)
     spikes = scaled > np.maximum(limit, 0.7 * scaled.max(axis=-1))[..., None]
 

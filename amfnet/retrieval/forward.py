@@ -7,7 +7,6 @@ import numpy as np
 
 from amfnet.emulator import Emulator
 from amfnet.physics import ring
-from amfnet.physics.layers import column_above
 from amfnet.retrieval.short_spectrum import ShortSpectrum
 from amfnet.scenes import SCALARS
 
@@ -58,16 +57,9 @@ class Forward:
         return scenes
 
     def light(self, pixels: Pixels, profile_du: np.ndarray, cloudy: bool) -> Light:
-        scenes = self.scenes(pixels, profile_du, cloudy)
-        amf, log_radiance, distance = self.emulator._run(
-            scenes, "amf", "log_radiance", "profile_distance"
-        ).values()
-        return Light(
-            amf[_NODE[self.algorithm]],
-            log_radiance,
-            column_above(profile_du, scenes["pressure_hpa"]),
-            distance,
-        )
+        names = "amf", "log_radiance", "column_du", "profile_distance"
+        amf, *rest = self.emulator._run(self.scenes(pixels, profile_du, cloudy), *names).values()
+        return Light(amf[_NODE[self.algorithm]], *rest)
 
     def lights(self, pixels: Pixels, profile_du: np.ndarray) -> tuple[Light, Light]:
         return self.light(pixels, profile_du, False), self.light(pixels, profile_du, True)

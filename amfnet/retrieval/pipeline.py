@@ -139,9 +139,8 @@ def retrieve_blocks(
         size = block_scanlines or max(1, _BLOCK_PIXELS // level1.sizes["ground_pixel"])
         pending: deque[Future[xr.Dataset]] = deque()
         for start in range(0, level1.sizes["scanline"], size):
-            pending.append(
-                pool.submit(orbit.retrieve, per_scanline.isel(scanline=slice(start, start + size)).compute())
-            )
+            block = per_scanline.isel(scanline=slice(start, start + size))
+            pending.append(pool.submit(orbit.retrieve, block.compute()))
             if len(pending) > workers:
                 yield pending.popleft().result()
         while pending:

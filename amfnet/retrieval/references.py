@@ -26,6 +26,8 @@ class References:
     position: np.ndarray  #: -1 to 1 across the window
     log_sun: np.ndarray
     orthonormal: np.ndarray  #: (..., term): the fit's terms, made orthonormal so that float32 is enough
+    products: np.ndarray  #: (..., term x term): of each pair of those
+    leverage: np.ndarray  #: how far a channel pulls an unweighted fit to itself, 0 to 1
     to_physical: np.ndarray  #: (row, term, term): their coefficients -> those of the physical terms
     sun_series: np.ndarray  #: (row, power, channel): ln irradiance in powers 2 and up of a wavelength shift
     ozone_series: np.ndarray  #: (row, power, channel): the cold cross section in powers 1 and 2 of it
@@ -51,7 +53,7 @@ def references(calibration: Calibration, short: ShortSpectrum) -> References:
         ring_spectra(ozone),
         sun * short.spectra,
     ]
-    convolved = Convolution(calibration.slit, calibration.wavelength_nm)(np.vstack(groups))
+    convolved = Convolution(calibration.slit, calibration.wavelength_nm)(np.vstack(groups, dtype=np.float32))
     seen, absorbed, moved_sun, moved_ozone, raman, modelled = np.split(
         convolved, np.cumsum([len(g) for g in groups[:-1]]), -1
     )
@@ -73,12 +75,15 @@ def references(calibration: Calibration, short: ShortSpectrum) -> References:
     design = np.stack(terms + [position**power for power in range(4)], axis=-1) * fitted[..., None]
     design[~calibration.usable] = np.eye(*design.shape[1:])
     orthonormal, triangle = np.linalg.qr(design)
+    orthonormal = (orthonormal * fitted[..., None]).astype(np.float32)
 
     reddest = np.where(fitted, calibration.wavelength_nm, 0).max(axis=1, keepdims=True)
     arrays = {
         "position": position,
         "log_sun": np.log(seen[..., 0]) + np.nan_to_num(calibration.log_response),
-        "orthonormal": orthonormal * fitted[..., None],
+        "orthonormal": orthonormal,
+        "products": (orthonormal[..., None] * orthonormal[..., None, :]).reshape(*fitted.shape, -1),
+        "leverage": np.square(orthonormal).sum(axis=-1),
         "to_physical": np.linalg.inv(triangle),
         "sun_series": sun_series[:, 1:],
         "ozone_series": _series(moved_ozone / moved_sun, absorbers[..., 0], 3)[:, :2],
