@@ -18,6 +18,10 @@ from rich.progress import Progress
 from amfnet.errors import InputError
 from amfnet.files import atomic_path
 
+# At import, so that the processes of further devices are quiet too.
+for _name in ("lightning.pytorch", "lightning.fabric", "lightning_utilities"):
+    logging.getLogger(_name).setLevel(logging.ERROR)
+
 
 @dataclass(frozen=True)
 class Hardware:
@@ -57,8 +61,6 @@ class _WholeCheckpoints(TorchCheckpointIO):
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    for name in ("lightning.pytorch", "lightning.fabric", "lightning_utilities"):
-        logging.getLogger(name).setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="lightning")
         yield

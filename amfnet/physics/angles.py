@@ -5,13 +5,15 @@ from numpy.typing import ArrayLike
 
 from amfnet.physics.units import EARTH_RADIUS_KM
 
+OZONE_HEIGHT_KM = 22.0
+
 
 def relative_azimuth(solar_azimuth_deg: ArrayLike, viewing_azimuth_deg: ArrayLike) -> np.ndarray:
     """Difference of the azimuths towards the sun and the sensor, folded to 0..180. 0 is backscatter."""
     return np.abs((np.subtract(solar_azimuth_deg, viewing_azimuth_deg) + 180) % 360 - 180)
 
 
-def path_factor(zenith_deg: ArrayLike, height_km: float = 22.0) -> np.ndarray:
+def path_factor(zenith_deg: ArrayLike, height_km: float = OZONE_HEIGHT_KM) -> np.ndarray:
     """Slant over vertical path through a thin spherical shell: 1 / sqrt(1 - (R sin z / (R + h))^2)."""
     sine = np.sin(np.radians(zenith_deg)) * (EARTH_RADIUS_KM / (EARTH_RADIUS_KM + height_km))
     return 1 / np.sqrt(1 - sine * sine)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amfnet.retrieval.references import COLD_K, DIFFERENCE, OZONE, RING, SHIFT, SQUEEZE, WARM_K, References
+from amfnet.retrieval.references import COLD_K, DIFFERENCE, OZONE, RING, WARM_K, References
 
 LEAST_GOOD_SHARE = 0.7  # of a row's channels
 MAX_SHIFT_NM = 0.15
 _SPIKE_SIGMAS, _LEAST_SPIKE = 5.0, 0.003
 _SPIKE_ROUNDS = 4
-# A shift is fitted as a linear term, and its higher orders are moved to the data for another pass.
-_PASSES, _CAREFUL_PASSES, _SMALL_SHIFT_NM = 3, 8, 0.015
+# The derivatives by shift are taken once. Its higher orders are moved to the data, for another pass.
+_PASSES, _CAREFUL_PASSES, _SMALL_SHIFT_NM = 2, 8, 0.015
 _CAREFUL_PIXELS = 512  # at a time, as each carries its own copy of the references
 
 
@@ -55,23 +55,29 @@ def _inverted(normal: np.ndarray) -> np.ndarray:
     return normal
 
 
-class _Solver:
-    """Weighted least squares in the orthonormal terms, for fixed weights."""
+def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("rsc,rsc->rs", first, second)[..., None]
+
+
+class _Linear:
+    """Weighted least squares in the linear terms."""
 
     def __init__(self, references: References, weights: np.ndarray) -> None:
         self.terms, self.to_physical, self.weights = references.orthonormal, references.to_physical, weights
         size = self.terms.shape[-1]
-        normal = weights @ references.products
-        normal = np.ascontiguousarray(normal.reshape(-1, size * size).T).reshape(size, size, -1)
+        normal = (weights @ references.products).reshape(-1, size * size)
+        normal = np.ascontiguousarray(normal.T).reshape(size, size, -1)
         normal[range(size), range(size)] += 1e-9
         self.inverse = _inverted(normal)
 
     def _times_inverse(self, vectors: np.ndarray) -> np.ndarray:
         flat = np.ascontiguousarray(vectors.reshape(-1, vectors.shape[-1]).T)
-        return np.ascontiguousarray(np.einsum("ijp,jp->pi", self.inverse, flat)).reshape(vectors.shape)
+        return np.ascontiguousarray(np.einsum("ijp,jp->ip", self.inverse, flat).T).reshape(vectors.shape)
 
-    def coefficients(self, values: np.ndarray) -> np.ndarray:
-        return self._times_inverse((values * self.weights) @ self.terms)
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients of the first three physical terms, and the residual."""
+        coefficients = self._times_inverse((values * self.weights) @ self.terms)
+        return coefficients @ self.to_physical[:, : RING + 1].mT, values - coefficients @ self.terms.mT
 
     def gain(self, term: int) -> np.ndarray:
         """The change in a physical coefficient per unit change in each channel."""
@@ -81,18 +87,50 @@ class _Solver:
         return (self._times_inverse(rows) @ self.terms.mT) * self.weights
 
 
-def _higher_orders(references: References, physical: np.ndarray) -> np.ndarray:
-    """What the fitted shift does to the spectrum beyond the linear terms."""
-    shift = physical[..., SHIFT, None] + physical[..., SQUEEZE, None] * references.position[:, None]
-    np.clip(shift, -MAX_SHIFT_NM, MAX_SHIFT_NM, out=shift)
-    sun, ozone = references.sun_series[:, :, None], references.ozone_series[:, :, None]
-    series = shift * sun[:, -1]
-    for power in range(sun.shape[1] - 2, -1, -1):
-        series += sun[:, power]
+class _Registered:
+    """The linear terms together with shift and squeeze, whose derivatives depend on the pixel's own ozone."""
+
+    def __init__(self, references: References, linear: _Linear, amounts: np.ndarray) -> None:
+        self.references, self.linear, self.first_amounts = references, linear, amounts
+        slope = references.sun_series[:, :1] + amounts @ references.term_series[:, 0]
+        self.parts = linear.split(slope), linear.split(slope * references.position[:, None])
+        shift, squeeze = (residual for _, residual in self.parts)
+        first, second = shift * linear.weights, squeeze * linear.weights
+        a, b, c = _dot(first, shift), _dot(first, squeeze), _dot(second, squeeze)
+        determinant = a * c - b * b
+        self.duals = (
+            first * (c / determinant) - second * (b / determinant),
+            second * (a / determinant) - first * (b / determinant),
+        )
+
+    def refine(
+        self, amounts: np.ndarray, residual: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """From the linear fit: the joint fit's coefficients and residual, and its shift and squeeze."""
+        moves = [_dot(dual, residual) for dual in self.duals]
+        for move, (own_amounts, own_residual) in zip(moves, self.parts, strict=True):
+            amounts, residual = amounts - move * own_amounts, residual - move * own_residual
+        return amounts, residual, moves
+
+    def gain(self, term: int) -> np.ndarray:
+        gain = self.linear.gain(term)
+        for dual, (amounts, _) in zip(self.duals, self.parts, strict=True):
+            gain -= amounts[..., term, None] * dual
+        return gain
+
+    def higher_orders(self, amounts: np.ndarray, moves: list[np.ndarray]) -> np.ndarray:
+        """What shift and squeeze do to the spectrum beyond their derivatives."""
+        sun, terms = self.references.sun_series, self.references.term_series
+        shift = np.clip(moves[0] + moves[1] * self.references.position[:, None], -MAX_SHIFT_NM, MAX_SHIFT_NM)
+        series = sun[:, -1:] * shift
+        for power in range(sun.shape[1] - 2, 1, -1):
+            series += sun[:, power, None]
+            series *= shift
+        series += sun[:, 1:2] + amounts @ terms[:, 1]
         series *= shift
-    series -= physical[..., OZONE, None] * (ozone[:, 0] + ozone[:, 1] * shift)
-    series *= shift
-    return series
+        series += (amounts - self.first_amounts) @ terms[:, 0]
+        series *= shift
+        return series
 
 
 def _fit(
@@ -102,39 +140,40 @@ def _fit(
     good = weights > 0
     count = np.maximum(good.sum(axis=-1, dtype=np.float32), 1)
     mean_weight = weights.sum(axis=-1) / count + 1e-30
-    solver = _Solver(references, weights / mean_weight[..., None])
+    weights = weights / mean_weight[..., None]
     bright = references.brightness[:, None] * good
-    bright /= np.maximum(bright.sum(axis=-1, keepdims=True), 1e-30)
-    brightness = np.einsum("rsc,rsc->rs", bright, values)
-    values = corrected = values - brightness[..., None]
-    for number in range(passes):
-        coefficients = solver.coefficients(corrected)
-        physical = coefficients @ references.to_physical.mT
-        if number + 1 < passes:
-            corrected = values - _higher_orders(references, physical)
-    residual = (corrected - coefficients @ solver.terms.mT) * good
+    bright /= bright.sum(axis=-1, keepdims=True) + np.float32(1e-30)
+    brightness = _dot(bright, values)
+    values = values - brightness
 
-    # Residuals are scaled to one variance: by their noise, and by how far each channel pulls the fit to
-    # itself.
-    scaled = np.abs(residual) * np.sqrt(solver.weights)
-    variance = np.einsum("rsc,rsc->rs", scaled, scaled) / np.maximum(count - solver.terms.shape[-1], 1)
+    linear = _Linear(references, weights)
+    amounts, residual = linear.split(values)
+    solver = _Registered(references, linear, amounts)
+    amounts, residual, moves = solver.refine(amounts, residual)
+    for _ in range(passes - 1):
+        amounts, residual, moves = solver.refine(*linear.split(values - solver.higher_orders(amounts, moves)))
+    residual *= good
+
+    # Residuals are scaled to one variance: by their noise, and by how far each channel pulls the fit.
+    scaled = np.abs(residual) * np.sqrt(weights)
+    variance = _dot(scaled, scaled)[..., 0] / np.maximum(count - linear.terms.shape[-1] - len(moves), 1)
     scaled /= np.sqrt(np.maximum(1 - references.leverage, 0.05))[:, None]
     limit = np.maximum(_SPIKE_SIGMAS * 1.25 * scaled.sum(axis=-1) / count, _LEAST_SPIKE)
     spikes = scaled > np.maximum(limit, 0.7 * scaled.max(axis=-1))[..., None]
 
-    slant, gain = physical[..., OZONE], solver.gain(OZONE)
-    spread = np.einsum("rsc,rsc->rs", gain, gain / (solver.weights + ~good))
+    gain = solver.gain(OZONE)
+    spread = _dot(gain, gain / (weights + ~good))[..., 0]
     fit = Fit(
-        slant_du=slant,
+        slant_du=amounts[..., OZONE],
         slant_error_du=np.sqrt(spread * np.maximum(variance, noisy / mean_weight)),
-        temperature_k=COLD_K + (COLD_K - WARM_K) * physical[..., DIFFERENCE] / slant,
-        ring=physical[..., RING],
-        shift_nm=physical[..., SHIFT],
-        rms=np.sqrt(np.einsum("rsc,rsc->rs", residual, residual) / count),
+        temperature_k=COLD_K + (COLD_K - WARM_K) * amounts[..., DIFFERENCE] / amounts[..., OZONE],
+        ring=amounts[..., RING],
+        shift_nm=moves[0][..., 0],
+        rms=np.sqrt(_dot(residual, residual)[..., 0] / count),
         noise_rms=noisy / np.sqrt(mean_weight),
         good_share=good.sum(axis=-1, dtype=np.float32)
         / np.maximum(references.fitted.sum(axis=-1), 1)[:, None],
-        brightness=np.where(bright.any(axis=-1), brightness, np.nan),
+        brightness=np.where(bright.any(axis=-1), brightness[..., 0], np.nan),
         slant_gain=gain @ references.model,
         ring_gain=solver.gain(RING) @ references.model,
         brightness_gain=bright @ references.model,

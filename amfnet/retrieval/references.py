@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amfnet.physics.raman import redistribute
 from amfnet.physics.ring import ring_polynomial, ring_spectra
 from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import ATLAS_NM, no2_absorption, shifted, solar_irradiance
@@ -12,8 +13,8 @@ from amfnet.retrieval.short_spectrum import ShortSpectrum
 
 #: The two ozone temperatures of Spurr et al. (2005), eq. 2.
 COLD_K, WARM_K = 221.0, 241.0
-#: The first terms of the fit; NO2 and a cubic polynomial follow.
-OZONE, DIFFERENCE, RING, SHIFT, SQUEEZE = range(5)
+#: The first linear terms of the fit; NO2 and a cubic polynomial follow.
+OZONE, DIFFERENCE, RING = range(3)
 _OFFSETS_NM = np.array([-0.12, -0.07, -0.03, 0.03, 0.07, 0.12])
 _BRIGHTNESS_CHANNELS_NM = 1.0  # the reflectance is the mean over the window's last nanometre
 
@@ -29,49 +30,40 @@ class References:
     products: np.ndarray  #: (..., term x term): of each pair of those
     leverage: np.ndarray  #: how far a channel pulls an unweighted fit to itself, 0 to 1
     to_physical: np.ndarray  #: (row, term, term): their coefficients -> those of the physical terms
-    sun_series: np.ndarray  #: (row, power, channel): ln irradiance in powers 2 and up of a wavelength shift
-    ozone_series: np.ndarray  #: (row, power, channel): the cold cross section in powers 1 and 2 of it
+    sun_series: np.ndarray  #: (row, power, channel): ln irradiance in powers 1 and up of a wavelength shift
+    term_series: np.ndarray  #: (row, power, term, channel): the first three terms in powers 1 and 2 of it
     model: np.ndarray  #: (..., feature): the terms of ShortSpectrum, then those of the Ring polynomial
     brightness: np.ndarray  #: weights that give the mean ln radiance near 335 nm
 
 
-def _series(values: np.ndarray, centre: np.ndarray, degree: int) -> np.ndarray:
-    """Coefficients (row, power 1 to degree, channel) through the values at _OFFSETS_NM, less that at 0."""
-    inverse = np.linalg.pinv(_OFFSETS_NM[:, None] ** np.arange(1, degree + 1))
-    return inverse @ (values - centre[..., None]).mT
+def _series(values: np.ndarray) -> np.ndarray:
+    """Coefficients (row, power from 1 up, channel) of the polynomial through values at 0 and _OFFSETS_NM."""
+    inverse = np.linalg.inv(_OFFSETS_NM[:, None] ** np.arange(1, _OFFSETS_NM.size + 1))
+    return inverse @ (values[..., 1:] - values[..., :1]).mT
 
 
 def references(calibration: Calibration, short: ShortSpectrum) -> References:
     """Cross sections are weighted by the solar spectrum within the slit."""
     ozone, sun = short.basis.ozone, solar_irradiance(ATLAS_NM)
     cold, warm = ozone(ATLAS_NM, COLD_K), ozone(ATLAS_NM, WARM_K)
+    # Ozone, its temperature difference and Raman light, in the order of the fit's terms.
+    moving = np.array([sun, -sun * cold, sun * (warm - cold), redistribute(sun)])
     groups = [
-        sun[None],
-        sun * np.array([cold, cold - warm, no2_absorption(ATLAS_NM)]),
-        shifted(sun, _OFFSETS_NM),
-        shifted(sun * cold, _OFFSETS_NM),
+        np.vstack([shifted(spectrum, [0, *_OFFSETS_NM]) for spectrum in moving]),
+        sun[None] * no2_absorption(ATLAS_NM),
         ring_spectra(ozone),
         sun * short.spectra,
     ]
     convolved = Convolution(calibration.slit, calibration.wavelength_nm)(np.vstack(groups, dtype=np.float32))
-    seen, absorbed, moved_sun, moved_ozone, raman, modelled = np.split(
-        convolved, np.cumsum([len(g) for g in groups[:-1]]), -1
-    )
-    absorbers = absorbed / seen
-    sun_series = _series(np.log(moved_sun), np.log(seen[..., 0]), _OFFSETS_NM.size)
+    moved, no2, raman, modelled = np.split(convolved, np.cumsum([len(g) for g in groups[:-1]]), -1)
+    moved_sun, *moved_terms = np.split(moved, len(moving), -1)
+    seen, ratios = moved_sun[..., :1], [term / moved_sun for term in moved_terms]
+    sun_series = _series(np.log(moved_sun))
     ring = ring_polynomial(raman)
 
     fitted = np.isfinite(calibration.log_response) & calibration.usable[:, None]
     position = (calibration.wavelength_nm - 330) / 5
-    slope = sun_series[:, 0]
-    terms = [
-        -absorbers[..., 0],
-        -absorbers[..., 1],
-        ring[..., 0],
-        slope,
-        slope * position,
-        -absorbers[..., 2],
-    ]
+    terms = [ratios[0][..., 0], ratios[1][..., 0], ring[..., 0], -(no2 / seen)[..., 0]]
     design = np.stack(terms + [position**power for power in range(4)], axis=-1) * fitted[..., None]
     design[~calibration.usable] = np.eye(*design.shape[1:])
     orthonormal, triangle = np.linalg.qr(design)
@@ -85,8 +77,8 @@ def references(calibration: Calibration, short: ShortSpectrum) -> References:
         "products": (orthonormal[..., None] * orthonormal[..., None, :]).reshape(*fitted.shape, -1),
         "leverage": np.square(orthonormal).sum(axis=-1),
         "to_physical": np.linalg.inv(triangle),
-        "sun_series": sun_series[:, 1:],
-        "ozone_series": _series(moved_ozone / moved_sun, absorbers[..., 0], 3)[:, :2],
+        "sun_series": sun_series,
+        "term_series": np.stack([_series(ratio)[:, :2] for ratio in ratios], axis=2),
         "model": np.concatenate([short.channel_terms(modelled / seen), ring], axis=-1),
         "brightness": fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM),
     }
