@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from amfnet import Emulator
+from amfnet.experts.lightning import Hardware
+from amfnet.experts.network import Ensemble
+from amfnet.files import shipped
+from amfnet.gating.export import load_weights, save_weights
+from amfnet.gating.gate import train_gate
+from amfnet.regions import NAMES, REGIONS
+from tests.scenes import random_scenes
+
+WEIGHTS = shipped("weights") / "amfnet.onnx"
+
+
+@pytest.fixture(scope="module")
+def mixture():
+    return load_weights(WEIGHTS)
+
+
+@pytest.fixture(scope="module")
+def scenes():
+    scenes = random_scenes(4000, seed=0, max_zenith=89.9)
+    return scenes | {"ozone_du": scenes["ozone_du"][:, None]}
+
+
+@pytest.mark.parametrize("bagged", [False, True])
+def test_onnx_matches_torch(mixture, scenes, bagged):
+    assert Emulator.load()._run(scenes, "amf", bagged=bagged)["amf"].T == pytest.approx(
+        mixture.amf(scenes, bagged), rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("activation", ["tanh", "gelu"])
+def test_other_activations_export_too(mixture, scenes, tmp_path, activation):
+    other = replace(
+        mixture,
+        distilled=[Ensemble([0.5 * layer for layer in e.layers], activation) for e in mixture.distilled],
+    )
+    save_weights(other, tmp_path / "w.onnx", "")
+    assert Emulator.load(tmp_path / "w.onnx")._run(scenes, "amf")["amf"].T == pytest.approx(
+        other.amf(scenes), rel=1e-5
+    )
+
+
+def test_the_file_survives_a_round_trip_byte_for_byte(mixture, tmp_path):
+    save_weights(mixture, tmp_path / "w.onnx", Emulator.load()._metadata.rt_version)
+    again = load_weights(tmp_path / "w.onnx")
+    save_weights(again, tmp_path / "again.onnx", Emulator.load()._metadata.rt_version)
+    assert (tmp_path / "again.onnx").read_bytes() == (tmp_path / "w.onnx").read_bytes()
+
+
+def test_the_spread_is_the_standard_deviation_of_the_members(mixture, scenes):
+    members = [
+        replace(mixture, distilled=[bag[m : m + 1] for bag in mixture.bags])
+        for m in range(len(mixture.bags[0]))
+    ]
+    expected = np.std([np.log(member.amf(scenes)[:, 1]) for member in members], axis=0, ddof=1)
+    assert Emulator.load()._run(scenes, "amf_spread", bagged=True)["amf_spread"] == pytest.approx(
+        expected, abs=3e-6
+    )
+
+
+def test_gate_weights_are_a_partition_of_one_inside_each_expert_s_training_region(mixture, scenes):
+    weights = Emulator.load()._run(scenes, "gate_weights")["gate_weights"]
+    assert weights.min() >= 0
+    assert weights.sum(axis=0) == pytest.approx(1, abs=1e-6)
+    recipe = mixture.recipe
+    for region, weight in zip(REGIONS, weights, strict=True):
+        for name, span in (
+            ("latitude_deg", region.latitudes_deg),
+            ("viewing_zenith_deg", region.viewing_zeniths_deg),
+        ):
+            used, (low, high) = np.abs(scenes[name][weight > 0]), span(recipe, recipe.regions.margin_deg)
+            assert low <= used.min() and used.max() <= high
+
+
+def test_only_the_experts_needed_are_evaluated(mixture, scenes, tmp_path):
+    """An expert of NaNs spoils exactly the scenes that give it weight: 0 x NaN would spoil them all."""
+    index = NAMES.index("mid_rural_wide")
+    distilled = list(mixture.distilled)
+    distilled[index] = Ensemble(
+        [layer * np.nan for layer in distilled[index].layers], distilled[index].activation
+    )
+    save_weights(replace(mixture, distilled=distilled), tmp_path / "w.onnx", "")
+    amf, weights = Emulator.load(tmp_path / "w.onnx")._run(scenes, "amf", "gate_weights").values()
+    assert np.array_equal(np.isnan(amf[0]), weights[index] > 0)
+    assert 0 < np.isnan(amf[0]).mean() < 0.3
+
+
+def test_the_gate_learns_to_prefer_the_better_expert(mixture, scenes):
+    border = scenes | {"latitude_deg": np.full(4000, 30.0)}
+    errors = np.random.default_rng(0).normal(size=(12, 4000)) * np.array(
+        [[5 if r.band else 1] for r in REGIONS]
+    )
+    weights = train_gate(mixture.recipe, border, errors, Hardware("cpu")).weights(mixture.recipe, border)
+    assert weights[[region.band == 0 for region in REGIONS]].sum(axis=0).min() > 0.75
