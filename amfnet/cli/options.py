@@ -19,7 +19,9 @@ Tables = Annotated[
     Path | None, typer.Option(file_okay=False, help="Folder of the RT tables.", show_default="OUTPUT/tables")
 ]
 Accelerator = Annotated[str, typer.Option(help="Lightning accelerator: auto, cpu, gpu, ...")]
-Devices = Annotated[int, typer.Option(min=1, help="Devices that share each batch.")]
+Devices = Annotated[
+    str, typer.Option(help="Devices that share each batch: a count, a list such as 0,2, or auto.")
+]
 Precision = Annotated[str, typer.Option(help="Lightning precision, such as 32-true or bf16-mixed.")]
 
 

@@ -20,7 +20,7 @@ def command(
         str | None, typer.Option("--from", metavar="WEIGHTS", help="Fine-tune this ONNX file, or 'shipped'.")
     ] = None,
     accelerator: options.Accelerator = "auto",
-    devices: options.Devices = 1,
+    devices: options.Devices = "1",
     precision: options.Precision = "32-true",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

@@ -28,27 +28,31 @@ class Hardware:
     """Lightning's own arguments."""
 
     accelerator: str = "auto"
-    devices: int = 1
+    devices: int | str = 1
     precision: str = "32-true"
 
     def trainer(self, **options: Any) -> lightning.Trainer:
+        # Left to itself Lightning would pick Apple's MPS, which lacks the optimiser's factorisations.
+        automatic = "cuda" if torch.cuda.is_available() else "cpu"
+        options |= {
+            "accelerator": automatic if self.accelerator == "auto" else self.accelerator,
+            "devices": int(self.devices) if str(self.devices).isdigit() else self.devices,
+            "precision": self.precision,
+            "logger": False,
+            "enable_checkpointing": False,
+            "enable_progress_bar": False,
+            "enable_model_summary": False,
+            "use_distributed_sampler": False,
+            "plugins": [_WholeCheckpoints()],
+        }
         try:
             with _quiet():
-                return lightning.Trainer(
-                    accelerator=self.accelerator,
-                    devices=self.devices,
-                    precision=self.precision,  # type: ignore[arg-type]
-                    # Plain DDP would start the whole command again in each process, tables and all.
-                    strategy="ddp_spawn" if self.devices > 1 else "auto",
-                    logger=False,
-                    enable_checkpointing=False,
-                    enable_progress_bar=False,
-                    enable_model_summary=False,
-                    use_distributed_sampler=False,
-                    plugins=[_WholeCheckpoints()],
-                    **options,
+                trainer = lightning.Trainer(**options)
+                # Plain DDP would start the whole command again in each process, tables and all.
+                return (
+                    lightning.Trainer(**options, strategy="ddp_spawn") if trainer.num_devices > 1 else trainer
                 )
-        except (MisconfigurationException, ValueError, RuntimeError) as error:
+        except (MisconfigurationException, ValueError, TypeError, RuntimeError) as error:
             cause = " ".join(str(error).split())
             raise InputError(f"--accelerator, --devices or --precision: {cause}") from None
 

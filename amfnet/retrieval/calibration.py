@@ -15,6 +15,7 @@ from amfnet.retrieval.atlas_fit import FWHM_LIMITS_NM, LEAST_CHANNELS, USUAL_SHA
 
 _MARGIN_NM = 0.6  # channels are read this far beyond the window, in case the stated wavelengths are off
 _LEAST_COVERAGE_NM = 8.0
+_MAX_CHANNELS = 500_000
 _WORST_RMS = 0.03
 _SAMPLED_SCANLINES = 32
 
@@ -51,6 +52,11 @@ def _channels(wavelength_nm: np.ndarray, name: str) -> slice:
             f"fit window, {FIT_WINDOW_NM[0]:g}-{FIT_WINDOW_NM[1]:g} nm"
         )
     near = np.flatnonzero(_in_window(wavelength_nm, _MARGIN_NM).any(axis=0))
+    if (count := len(wavelength_nm) * (near[-1] + 1 - near[0])) > _MAX_CHANNELS:
+        raise InputError(
+            f"{name}: has {count:,} channels at the fit window in all rows, above the limit of "
+            f"{_MAX_CHANNELS:,}"
+        )
     return slice(near[0], near[-1] + 1)
 
 

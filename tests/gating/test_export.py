@@ -28,9 +28,8 @@ def scenes():
 
 @pytest.mark.parametrize("bagged", [False, True])
 def test_onnx_matches_torch(mixture, scenes, bagged):
-    assert Emulator.load()._run(scenes, "amf", bagged=bagged)["amf"].T == pytest.approx(
-        mixture.amf(scenes, bagged), rel=1e-5
-    )
+    exported = Emulator.load()._run(scenes, "amf", bagged=bagged)["amf"].T
+    assert exported == pytest.approx(mixture.amf(scenes, bagged), rel=1e-5)
 
 
 @pytest.mark.parametrize("activation", ["tanh", "gelu"])
@@ -40,9 +39,8 @@ def test_other_activations_export_too(mixture, scenes, tmp_path, activation):
         distilled=[Ensemble([0.5 * layer for layer in e.layers], activation) for e in mixture.distilled],
     )
     save_weights(other, tmp_path / "w.onnx", "")
-    assert Emulator.load(tmp_path / "w.onnx")._run(scenes, "amf")["amf"].T == pytest.approx(
-        other.amf(scenes), rel=1e-5
-    )
+    exported = Emulator.load(tmp_path / "w.onnx")._run(scenes, "amf")["amf"].T
+    assert exported == pytest.approx(other.amf(scenes), rel=1e-5)
 
 
 def test_the_file_survives_a_round_trip_byte_for_byte(mixture, tmp_path):
