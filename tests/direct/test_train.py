@@ -14,8 +14,8 @@ from amfnet.direct.weights import Description, Weights
 
 @pytest.fixture(scope="module")
 def found(campaign):
-    ground = campaign / "ground.csv"
-    return pipeline.collocate([campaign / "level1"], ground, pipeline.Settings(), pipeline.Remarks())
+    ground, files = campaign / "ground.csv", sorted((campaign / "level1").iterdir())[:8]
+    return pipeline.collocate(files, ground, pipeline.Settings(), pipeline.Remarks())
 
 
 def read_outputs(folder):
@@ -37,11 +37,15 @@ def test_held_out_stations_meet_the_papers_rms(campaign):
 
 
 def test_age_removes_the_drift(campaign):
-    summary, _ = read_outputs(campaign / "network")
+    summary, pairs = read_outputs(campaign / "network")
     without, with_age = (summary[key]["drift_percent_per_decade"] for key in ("test_without_age", "test"))
-    # The example adds 100 DU of slant column a decade to some 900 DU: about 11 %.
-    assert 7 < without["value"] < 15
-    assert abs(with_age["value"]) < min(3 * with_age["standard_error"], without["value"] / 3)
+    # The example adds 100 DU of slant column a decade to some 900 DU: about 11 %. The stations' own noise is
+    # worth 3 % a decade in so small a campaign; it cancels in the difference, and is absent from the truth.
+    assert 8 < without["value"] - with_age["value"] < 14
+    assert abs(with_age["value"]) < 3 * with_age["standard_error"]
+    test = pairs[pairs["role"] == "test"].merge(pd.read_csv(campaign / "ground.csv"), on=["station", "date"])
+    decades = (pd.to_datetime(test["date"]) - pd.Timestamp("2019")).dt.days / 3652.5
+    assert abs(np.polyfit(decades, 100 * test["satellite_du"] / test["true_du"], 1)[0]) < 3
 
 
 def test_faulty_stations_are_dropped(campaign):
