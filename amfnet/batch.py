@@ -19,10 +19,12 @@ from amfnet.data.netcdf import Source
 from amfnet.data.pairing import NETCDF_SUFFIXES, Companions, expand
 from amfnet.data.scan_correction import load_scan_correction
 from amfnet.errors import InputError
-from amfnet.flags import NO_COLUMN
+from amfnet.files import fingerprint
+from amfnet.flags import NO_COLUMN, Flag
 from amfnet.parallel import WorkerLostError, run_tasks
 
 ENDINGS = {"cf": "_L2.nc", "harp": "_L2_harp.nc"}  # In a folder, these replace the input's suffix.
+_FILE_SETTINGS = {"climatology", "weights", "slit", "scan_correction"}
 
 
 @dataclass(frozen=True)
@@ -110,15 +112,16 @@ def plan(
             raise InputError(
                 f"{other} and {path} would both be written to {made}; rename one, or use two runs"
             )
-    named_files = (settings.climatology, settings.weights, settings.slit, settings.scan_correction)
+    named_files = [getattr(settings, name) for name in _FILE_SETTINGS]
     refuse_to_overwrite(outputs, [*inputs, *companions, *named_files])
 
     planned: list[Job | Outcome] = []
+    described = _described(settings)
     for path, made in zip(inputs, outputs, strict=True):
         try:
             if path.is_dir():
                 raise InputError(f"{path}: holds no netCDF file")
-            finished = _finished(made, settings) if is_folder and not overwrite else None
+            finished = _finished(made, described) if is_folder and not overwrite else None
             planned.append(finished or Job(path, made, suns.choose(path), cloud_files.choose(path)))
         except InputError as error:
             planned.append(Outcome("failed", made, str(error)))
@@ -143,12 +146,15 @@ def _stem(path: Path) -> str:
 
 
 def _described(settings: Settings) -> str:
-    """The settings that shape an output, with files by their base names."""
+    """The settings that shape an output."""
     shaping = {name: value for name, value in asdict(settings).items() if name != "block_scanlines" and value}
-    return json.dumps({name: value if value is True else Path(value).name for name, value in shaping.items()})
+    for name in _FILE_SETTINGS & shaping.keys():
+        path = Path(shaping[name])
+        shaping[name] = fingerprint(path) if path.is_file() else path.name
+    return json.dumps(shaping)
 
 
-def _finished(output: Path, settings: Settings) -> Outcome | None:
+def _finished(output: Path, described: str) -> Outcome | None:
     if not output.exists():
         return None
     try:
@@ -158,9 +164,28 @@ def _finished(output: Path, settings: Settings) -> Outcome | None:
         made_with = None
     if made_with is None:
         raise InputError(f"{output}: exists, but is damaged or not from amfnet retrieve; see --overwrite")
-    differs = made_with != _described(settings)
+    differs = made_with != described
     return Outcome(
         "skipped", output, f"{output} is kept, but has other options: {made_with}" if differs else ""
+    )
+
+
+#: Turns level 1 into blocks of level 2, on so many threads.
+Retriever = Callable[[xr.Dataset, Settings, int], Iterator[xr.Dataset]]
+
+
+def _by_doas(level1: xr.Dataset, settings: Settings, threads: int) -> Iterator[xr.Dataset]:
+    from amfnet.retrieval.pipeline import retrieve_blocks
+
+    return retrieve_blocks(
+        level1,
+        settings.algorithm,
+        climatology=settings.climatology,
+        weights=settings.weights,
+        slit=settings.slit,
+        kernels=settings.kernels,
+        block_scanlines=settings.block_scanlines,
+        workers=threads,
     )
 
 
@@ -171,6 +196,7 @@ def run(
     scheduler: str | None,
     on_outcome: Callable[[Outcome], None],
     on_progress: Callable[[float], None],
+    retriever: Retriever = _by_doas,
 ) -> None:
     """Run the jobs, on a process each or on Dask, and report every file's outcome as it is known.
 
@@ -178,8 +204,6 @@ def run(
     runs in this process.
     """
     jobs = [job for job in planned if isinstance(job, Job)]
-    if len(jobs) > 1:
-        settings.check()
     for outcome in planned:
         if isinstance(outcome, Outcome):
             on_outcome(outcome)
@@ -188,9 +212,15 @@ def run(
     if scheduler is None:
         processes = min(workers, len(jobs))
         progress = on_progress if processes == 1 else None
-        task = partial(process, settings=settings, threads=workers // processes, on_progress=progress)
+        task = partial(
+            _process,
+            retriever=retriever,
+            settings=settings,
+            threads=workers // processes,
+            on_progress=progress,
+        )
     else:
-        processes, task = 1, partial(process, settings=_absolute(settings))
+        processes, task = 1, partial(_process, retriever=retriever, settings=_absolute(settings))
         jobs = [_absolute(job) for job in jobs]
     with closing(run_tasks(task, jobs, processes, scheduler)) as results:
         for job, result in results:
@@ -227,15 +257,17 @@ def _cause(job: Job, error: Exception) -> str:
     return cause if cause.startswith(str(job.level1)) else f"{job.level1}: {cause}"
 
 
-def process(
-    job: Job, settings: Settings, threads: int = 1, on_progress: Callable[[float], None] | None = None
+def _process(
+    job: Job,
+    retriever: Retriever,
+    settings: Settings,
+    threads: int = 1,
+    on_progress: Callable[[float], None] | None = None,
 ) -> Outcome:
     """Retrieve one file, block by block."""
-    from amfnet.retrieval.pipeline import retrieve_blocks
-
     correction = load_scan_correction(settings.scan_correction) if settings.scan_correction else None
-    pixels = good = 0
-    counts = dict.fromkeys(NO_COLUMN, 0)
+    described, pixels, good = _described(settings), 0, 0
+    counts = dict.fromkeys(NO_COLUMN | Flag.UNUSUAL_PROFILE | Flag.POOR_FIT | Flag.LARGE_UNCERTAINTY, 0)
 
     def finish(blocks: Iterable[xr.Dataset], total: int) -> Iterator[xr.Dataset]:
         nonlocal pixels, good
@@ -247,19 +279,10 @@ def process(
             if on_progress:
                 on_progress(pixels / total)
             corrected = correction.apply(block) if correction else block
-            yield corrected.assign_attrs(command_options=_described(settings))
+            yield corrected.assign_attrs(command_options=described)
 
     with open_level1(job.level1, job.irradiance, job.clouds) as level1:
-        blocks = retrieve_blocks(
-            level1,
-            settings.algorithm,
-            climatology=settings.climatology,
-            weights=settings.weights,
-            slit=settings.slit,
-            kernels=settings.kernels,
-            block_scanlines=settings.block_scanlines,
-            workers=threads,
-        )
+        blocks = retriever(level1, settings, threads)
         write_level2(finish(blocks, level1["latitude"].size), job.output, settings.format)
     _remove_leftovers(job.output)
     causes = ", ".join(f"{count:,} {str(flag.name).lower()}" for flag, count in counts.items() if count)

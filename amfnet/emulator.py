@@ -6,16 +6,14 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 from numpy.typing import ArrayLike
 
-from amfnet.errors import InputError
 from amfnet.files import shipped
-from amfnet.metadata import Metadata, check_seal
+from amfnet.metadata import Metadata
+from amfnet.onnx_file import check_file, open_session
 from amfnet.scenes import Scenes, flatten
 
 _BLOCK = 8192  # scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache
-_MAX_BYTES = 2**30
 #: The file's outputs, with the scene as their last axis.
 Outputs = dict[str, np.ndarray]
 
@@ -28,15 +26,7 @@ class Emulator:
 
     def __init__(self, path: Path) -> None:
         self._path, content = path, path.read_bytes()
-        check_seal(content, path)
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = 1
-        options.log_severity_level = 4
-        options.enable_mem_pattern = False  # shapes change with every call
-        try:
-            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
-        except Exception:  # ONNX Runtime's errors share no narrower class
-            raise InputError(f"{path}: the weights are damaged, or this is not an ONNX file") from None
+        self._session = open_session(content, path)
         self._metadata = Metadata.parse(self._session.get_modelmeta().custom_metadata_map, path)
         #: The SHA-256 of the file, which level 2 records.
         self.sha256 = hashlib.sha256(content).hexdigest()
@@ -45,11 +35,8 @@ class Emulator:
     def load(cls, path: str | Path | None = None) -> "Emulator":
         """The shipped weights, or those in a file from ``amfnet train``."""
         file = shipped("weights") / "amfnet.onnx" if path is None else Path(path)
-        if not file.is_file():
-            raise InputError(f"{file}: no such weights file")
+        check_file(file, "amfnet.onnx")
         status = file.stat()
-        if status.st_size > _MAX_BYTES:
-            raise InputError(f"{file}: is too large to be amfnet weights")
         return _opened(file.absolute(), (status.st_ino, status.st_size, status.st_ctime_ns))
 
     @property

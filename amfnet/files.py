@@ -1,5 +1,6 @@
 """Writing outputs whole or not at all, and finding the files that ship with the package."""
 
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator
@@ -36,3 +37,9 @@ def shipped(folder: str) -> Path:
     """``weights`` or ``training``: inside the package when installed, beside it in a checkout."""
     package = Path(__file__).parent
     return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def fingerprint(path: Path) -> str:
+    """A file's name and the start of its hash, for provenance."""
+    with path.open("rb") as file:
+        return f"{path.name} sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"

@@ -1,7 +1,6 @@
 """The metadata of a weights file, which ONNX stores as pairs of strings."""
 
 import base64
-import hashlib
 import io
 import json
 from dataclasses import dataclass
@@ -57,19 +56,3 @@ class Metadata:
             raise
         except (KeyError, ValueError, EOFError):
             raise InputError(f"{source}: is an ONNX file, but not amfnet's AMF weights") from None
-
-
-# ONNX has no checksum of its own, and a flipped bit in a weight would pass unseen. A file therefore ends in a
-# metadata entry with the SHA-256 of all that comes before it; protobuf reads appended entries like any other.
-_SEAL = b"\x72\x4a\x0a\x06sha256\x12\x40"
-
-
-def sealed(content: bytes) -> bytes:
-    return content + _SEAL + hashlib.sha256(content).hexdigest().encode()
-
-
-def check_seal(content: bytes, source: object) -> None:
-    """Refuse content that does not match its checksum. A file that another tool has rewritten has none."""
-    body, seal = content[: -len(_SEAL) - 64], content[-len(_SEAL) - 64 : -64]
-    if seal == _SEAL and sealed(body) != content:
-        raise InputError(f"{source}: the weights are damaged, or were edited: their checksum does not match")

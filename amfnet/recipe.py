@@ -1,6 +1,5 @@
 """Recipes: everything that decides a set of weights. docs/training.md describes each key."""
 
-import hashlib
 import json
 import tomllib
 from itertools import pairwise
@@ -11,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from amfnet.data.text import decode
 from amfnet.errors import InputError
-from amfnet.files import shipped
+from amfnet.files import fingerprint, shipped
 
 FORMAT_VERSION = 1
 Activation = Literal["silu", "tanh", "gelu"]
@@ -198,8 +197,7 @@ class Recipe(Section):
         text = json.dumps(self.model_dump(mode="json", exclude_none=True))
         for name in self.files():
             if (path := Path(name)).is_file():
-                label = f"{path.name} sha256:{hashlib.sha256(path.read_bytes()).hexdigest()[:16]}"
-                text = text.replace(json.dumps(name), json.dumps(label))
+                text = text.replace(json.dumps(name), json.dumps(fingerprint(path)))
         return json.loads(text)
 
 

@@ -5,7 +5,6 @@ Command modules import the science inside their functions, which keeps ``--help`
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -21,8 +20,6 @@ COMMANDS = (
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for _name in COMMANDS:
-    if find_spec(f"amfnet.cli.{_name}") is None:
-        continue
     _command = import_module(f"amfnet.cli.{_name}").command
     if isinstance(_command, typer.Typer):
         app.add_typer(_command, name=_name)

@@ -4,16 +4,16 @@ from typing import Annotated
 
 import typer
 
-from amfnet.cli.retrieve import Algorithm, AlgorithmOption, ClimatologyOption, WeightsOption
+from amfnet.cli import options
 from amfnet.errors import InputError
 
 
 def command(
     table: Annotated[Path, typer.Argument(help="A CSV file of slant columns, or QDOAS's ASCII output.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file to write.")],
-    algorithm: AlgorithmOption = Algorithm.spectral,
-    climatology: ClimatologyOption = None,
-    weights: WeightsOption = None,
+    algorithm: options.AlgorithmChoice = options.Algorithm.spectral,
+    climatology: options.Climatology = None,
+    weights: options.Weights = None,
     slit_fwhm: Annotated[
         float, typer.Option(min=0.15, max=1.1, help="The instrument's slit width in nm, for 'spectral'.")
     ] = 0.5,

@@ -6,7 +6,6 @@ import typer
 
 from amfnet.cli import options
 from amfnet.cli._products import say_skipped, say_warning
-from amfnet.cli.retrieve import Format
 from amfnet.errors import require_extra
 
 command = typer.Typer(
@@ -21,12 +20,6 @@ class Recipe(StrEnum):
 
 
 Level1 = Annotated[list[Path], typer.Argument(metavar="L1...", help="Level-1 files, or their folders.")]
-Irradiance = Annotated[
-    list[Path] | None,
-    typer.Option(
-        metavar="FILE|DIR", help="TROPOMI or OMI solar files. Each input takes the nearest in time."
-    ),
-]
 Workers = Annotated[int | None, typer.Option(min=1, help="Files read at a time.", show_default="all cores")]
 
 
@@ -54,7 +47,7 @@ def train(
     ] = 60.0,
     radius_km: Annotated[float, typer.Option(help="The farthest a pixel may lie from the station.")] = 120.0,
     obs_types: Annotated[str, typer.Option(help="Observation types, as for 'amfnet validate'.")] = "DS",
-    irradiance: Irradiance = None,
+    irradiance: options.Irradiance = None,
     seed: options.Seed = 0,
     workers: Workers = None,
 ) -> None:
@@ -81,20 +74,14 @@ def train(
 def retrieve(
     level1: Level1,
     weights: Annotated[Path, typer.Option(metavar="FILE", help="direct.onnx, from 'amfnet direct train'.")],
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="OUT.nc|DIR", help="A file for one input, or a folder.")
-    ],
-    irradiance: Irradiance = None,
-    format: Annotated[
-        Format, typer.Option(case_sensitive=False, help="The conventions of level 2.")
-    ] = Format.cf,
+    output: options.Level2Output,
+    irradiance: options.Irradiance = None,
+    format: options.Level2Format = options.Format.cf,
     workers: Workers = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Redo outputs that the folder holds.")
-    ] = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Retrieve total ozone from level-1 files of the instrument that the network was trained for."""
-    from amfnet.batch import Settings, plan
+    from amfnet.batch import Settings, plan, run
     from amfnet.cli._batch_report import BatchReport
     from amfnet.direct import retrieval
     from amfnet.direct.weights import Weights
@@ -103,5 +90,5 @@ def retrieve(
     settings = Settings(retrieval.ALGORITHM, weights=weights, format=format.value)
     jobs = plan(level1, output, settings, irradiance or [], [], overwrite)
     with BatchReport(len(jobs)) as report:
-        retrieval.run(jobs, settings, weights, options.cores(workers), report.add)
+        run(jobs, settings, options.cores(workers), None, report.add, report.advance, retrieval.retriever)
     raise typer.Exit(report.summarise())

@@ -1,16 +1,54 @@
 """Options that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+
+class Algorithm(StrEnum):
+    spectral = "spectral"
+    gdp4 = "gdp4"
+    gdp3 = "gdp3"
+
+
+class Format(StrEnum):
+    cf = "cf"
+    harp = "harp"
+
+
+AlgorithmChoice = Annotated[Algorithm, typer.Option(case_sensitive=False, help="The air mass factor to use.")]
+Climatology = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|FILE",
+        help="Ozone profiles: seasonal, toms-v7 or a CSV.",
+        show_default="the algorithm's",
+    ),
+]
+Irradiance = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE|DIR", help="TROPOMI or OMI solar files. Each input takes the nearest in time."
+    ),
+]
+Level2Output = Annotated[
+    str, typer.Option("--output", "-o", metavar="OUT.nc|DIR", help="A file for one input, or a folder.")
+]
+Level2Format = Annotated[Format, typer.Option(case_sensitive=False, help="The conventions of level 2.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Redo outputs that the folder holds.")]
 Recipe = Annotated[
     str, typer.Argument(help="A recipe file, or a shipped one by name: default, gdp3 or smoke.")
 ]
 Folder = Annotated[Path, typer.Option("-o", "--output", file_okay=False, help="Output folder.")]
+Run = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", file_okay=False, help="Folder of the run.", show_default="runs/RECIPE"),
+]
 Weights = Annotated[
-    Path | None, typer.Option(help="Weights from 'amfnet train'.", show_default="the shipped ones")
+    Path | None,
+    typer.Option(metavar="FILE", help="Weights from 'amfnet train'.", show_default="the shipped ones"),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes for RT.", show_default="all cores")]
@@ -34,9 +72,3 @@ def cores(workers: int | None) -> int:
 def run_folder(recipe: str, output: Path | None) -> Path:
     """The folder of a recipe's run, which ``tables``, ``train`` and ``tune`` share."""
     return output or Path("runs") / Path(recipe).stem
-
-
-Run = Annotated[
-    Path | None,
-    typer.Option("-o", "--output", file_okay=False, help="Folder of the run.", show_default="runs/RECIPE"),
-]

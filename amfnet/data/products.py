@@ -28,7 +28,7 @@ _S5P_PATHS = {
     "cloud_fraction": "SUPPORT_DATA/INPUT_DATA/cloud_fraction_crb",
     "cloud_pressure": "SUPPORT_DATA/INPUT_DATA/cloud_pressure_crb",
 }
-_UNITS = {
+UNIT_FACTORS = {
     "ozone_total_column": {"du": 1.0, "dobson": 1.0, "dobson units": 1.0, "mol m-2": DU_PER_MOL_M2},
     "cloud_pressure": {"hpa": 1.0, "mbar": 1.0, "pa": 0.01},
 }
@@ -191,10 +191,10 @@ def _values(source: Source, name: str) -> xr.Variable:
 
 def _field(source: Source, name: str, own_name: str) -> xr.Variable:
     values = _values(source, own_name)
-    if name in _UNITS and (units := str(values.attrs.get("units", "")).strip()):
-        if units.lower() not in _UNITS[name]:
+    if name in UNIT_FACTORS and (units := str(values.attrs.get("units", "")).strip()):
+        if units.lower() not in UNIT_FACTORS[name]:
             raise InputError(f"{source.path}: {own_name} has unknown units {units!r}")
-        values = values * _UNITS[name][units.lower()]
+        values = values * UNIT_FACTORS[name][units.lower()]
     if name == "ozone_total_column":
         given = values.to_numpy()[values.to_numpy() > 0]
         if given.size and given.max() < OZONE_RANGE_DU[0]:

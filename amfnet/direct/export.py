@@ -4,13 +4,10 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper
 
-from amfnet import __version__
 from amfnet.direct.inputs import SCALARS, SPECTRUM
 from amfnet.direct.training import Model
 from amfnet.direct.weights import OUTPUTS, Description
-from amfnet.gating.export import IR_VERSION, OPSET, _network
-from amfnet.gating.graph import Graph, Tensor
-from amfnet.metadata import sealed
+from amfnet.gating.graph import Graph, Tensor, network, serialised
 
 
 def _graph(model: Model) -> onnx.GraphProto:
@@ -20,7 +17,7 @@ def _graph(model: Model) -> onnx.GraphProto:
     features = model.encoding(rows)
     by_pixel, layers = features.transpose(1, 0), [layer.detach().numpy() for layer in model.networks.layers]
     outputs = [
-        _network(graph, by_pixel, [layer[m] for layer in layers], model.networks.activation, f"member.{m}")
+        network(graph, by_pixel, [layer[m] for layer in layers], model.networks.activation, f"member.{m}")
         for m in range(count)
     ]
     members = graph("Concat", *outputs, axis=1).transpose(1, 0) * model.scale_du
@@ -44,13 +41,4 @@ def _graph(model: Model) -> onnx.GraphProto:
 
 
 def to_onnx(model: Model, description: Description) -> bytes:
-    proto = helper.make_model(
-        _graph(model),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="amfnet",
-        producer_version=__version__,
-    )
-    helper.set_model_props(proto, description.strings())
-    onnx.checker.check_model(proto)
-    return sealed(proto.SerializeToString())
+    return serialised(_graph(model), description.strings())

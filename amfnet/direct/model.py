@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amfnet.direct.inputs import SCALARS, SPECTRUM, Inputs
-from amfnet.experts.features import Array, _path_factor
+from amfnet.experts.features import Array, path_factor_of
 
 Rows = dict[str, Array]
 
@@ -24,7 +24,7 @@ def as_rows(inputs: Inputs) -> Rows:
 
 
 def _paths(rows: Rows) -> list[Array]:
-    return [_path_factor(cosine=np.cos(rows[name] * (np.pi / 180))) for name in SCALARS[:2]]
+    return [path_factor_of(cosine=np.cos(rows[name] * (np.pi / 180))) for name in SCALARS[:2]]
 
 
 def _log_reflectance(rows: Rows) -> Array:

@@ -1,23 +1,17 @@
-"""Level 1 to level 2 with a one-step network, block by block and file by file."""
+"""Level 1 to level 2 with a one-step network, block by block."""
 
 import json
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from amfnet import batch
-from amfnet.data.level1 import open_level1
-from amfnet.data.level2 import build_level2, write_level2
+from amfnet.batch import Settings
+from amfnet.data.level2 import build_level2
 from amfnet.direct.inputs import Sampler, age_days
 from amfnet.direct.weights import Weights
 from amfnet.flags import NO_COLUMN, Flag
-from amfnet.parallel import run_tasks
 from amfnet.retrieval import quality
 
 ALGORITHM = "direct"
@@ -59,45 +53,8 @@ def retrieve_blocks(level1: xr.Dataset, weights: Weights) -> Iterator[xr.Dataset
         yield build_level2(block, fields, attributes)
 
 
-def process(job: batch.Job, settings: batch.Settings, weights: Path) -> batch.Outcome:
-    """Retrieve one file."""
-    pixels = good = 0
-    causes: Counter[str] = Counter()
-
-    def counted(blocks: Iterator[xr.Dataset]) -> Iterator[xr.Dataset]:
-        nonlocal pixels, good
-        for block in blocks:
-            pixels += block["qa_value"].size
-            good += int(np.count_nonzero(block["qa_value"].values >= 0.5))
-            for flag in NO_COLUMN | Flag.POOR_FIT | Flag.LARGE_UNCERTAINTY:
-                causes[str(flag.name).lower()] += int(np.count_nonzero(block["quality_flags"].values & flag))
-            yield block.assign_attrs(command_options=batch._described(settings))
-
-    with threadpool_limits(1), open_level1(job.level1, job.irradiance) as level1:
-        write_level2(counted(retrieve_blocks(level1, Weights.load(weights))), job.output, settings.format)
-    batch._remove_leftovers(job.output)
-    listed = ", ".join(f"{count:,} {name}" for name, count in causes.items() if count)
-    return batch.Outcome(
-        "written", job.output, "" if good else f"{job.level1}: no pixel is usable ({listed})", pixels, good
-    )
-
-
-def run(
-    planned: list[batch.Job | batch.Outcome],
-    settings: batch.Settings,
-    weights: Path,
-    workers: int,
-    on_outcome: Callable[[batch.Outcome], None],
-) -> None:
-    """Run what ``batch.plan`` gave, a file to a process, and report each outcome as it is known."""
-    jobs = [job for job in planned if isinstance(job, batch.Job)]
-    for outcome in planned:
-        if isinstance(outcome, batch.Outcome):
-            on_outcome(outcome)
-    task = partial(process, settings=settings, weights=weights)
-    with closing(run_tasks(task, jobs, min(workers, len(jobs)))) as results:
-        for job, result in results:
-            if isinstance(result, Exception):
-                batch._remove_leftovers(job.output)
-                result = batch.Outcome("failed", job.output, batch._cause(job, result))
-            on_outcome(result)
+def retriever(level1: xr.Dataset, settings: Settings, _threads: int) -> Iterator[xr.Dataset]:
+    """For ``batch.run``."""
+    assert settings.weights is not None
+    with threadpool_limits(1):
+        yield from retrieve_blocks(level1, Weights.load(settings.weights))

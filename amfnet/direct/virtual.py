@@ -85,7 +85,7 @@ def _sampled(path: Path, sites: pd.DataFrame) -> pd.DataFrame:
         if spans.size and spans.all():
             raise InputError(f"{path}: holds means over more than a day; virtual stations need daily grids")
         units = str(ozone.attrs.get("units", "DU")).strip()
-        if not (factor := products._UNITS[_OZONE].get(units.lower())):
+        if not (factor := products.UNIT_FACTORS[_OZONE].get(units.lower())):
             raise InputError(f"{path}: {_OZONE} has unknown units {units!r}")
         row, on_rows = _nearest(latitude, sites["latitude"].to_numpy())
         column, on_columns = _nearest(longitude, sites["longitude"].to_numpy())

@@ -6,18 +6,16 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 
 from amfnet import __version__
 from amfnet.direct.inputs import Inputs
 from amfnet.direct.instrument import Instrument
 from amfnet.errors import InputError
-from amfnet.metadata import check_seal
+from amfnet.onnx_file import check_file, open_session
 
 FORMAT_VERSION = 1
 OUTPUTS = ("ozone_du", "ozone_spread_du", "range_distance", "shape_distance")
 _VERSION_KEY = "direct_format_version"  # not the key of AMF weights, so neither passes for the other
-_MAX_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -59,23 +57,13 @@ class Weights:
     """Runs on one thread."""
 
     def __init__(self, content: bytes, source: object = "weights") -> None:
-        check_seal(content, source)
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = 1, 4
-        try:
-            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
-        except Exception:  # ONNX Runtime's errors share no narrower class
-            raise InputError(f"{source}: the weights are damaged, or this is not an ONNX file") from None
+        self._session = open_session(content, source)
         self.description = Description.parse(self._session.get_modelmeta().custom_metadata_map, source)
         self.sha256 = hashlib.sha256(content).hexdigest()
 
     @classmethod
     def load(cls, path: Path) -> "Weights":
-        if not path.is_file():
-            hint = "is a folder; give the direct.onnx in it" if path.is_dir() else "no such weights file"
-            raise InputError(f"{path}: {hint}")
-        if path.stat().st_size > _MAX_BYTES:
-            raise InputError(f"{path}: is too large to be amfnet weights")
+        check_file(path, "direct.onnx")
         return cls(path.read_bytes(), path)
 
     def __call__(self, inputs: Inputs) -> dict[str, np.ndarray]:

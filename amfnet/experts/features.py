@@ -62,7 +62,7 @@ def _above_floor(layers: Array, pressure_hpa: Array, log_pressure: Array) -> Arr
     return np.concatenate([layers[0:3] * np.concatenate([lowest, second, third]), layers[3:N_LAYERS]])
 
 
-def _path_factor(cosine: Array) -> Array:
+def path_factor_of(cosine: Array) -> Array:
     """``physics.angles.path_factor``, in a form that loses no float32 digits at low sun."""
     ratio = (EARTH_RADIUS_KM / (EARTH_RADIUS_KM + OZONE_HEIGHT_KM)) ** 2
     return 1 / np.sqrt(cosine * cosine * ratio + (1 - ratio))
@@ -75,7 +75,7 @@ def describe(scene: dict[str, Array], layers: Array, terms: Array, rural: Array)
     """
     sun, view = scene["solar_zenith_deg"] * (np.pi / 180), scene["viewing_zenith_deg"] * (np.pi / 180)
     cos_sun, sin_sun, cos_view, sin_view = np.cos(sun), np.sin(sun), np.cos(view), np.sin(view)
-    sun_path, view_path = _path_factor(cos_sun), _path_factor(cos_view)
+    sun_path, view_path = path_factor_of(cos_sun), path_factor_of(cos_view)
     sines = sin_sun * sin_view
     first_harmonic = sines * np.cos(scene["relative_azimuth_deg"] * (np.pi / 180))
     second_harmonic = 2 * first_harmonic * first_harmonic - sines * sines

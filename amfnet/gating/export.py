@@ -14,22 +14,20 @@ import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 
-from amfnet import __version__
 from amfnet.emulator import Emulator
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import SUM_LAYERS, describe, profile_shape, v7_layers, v7_terms
 from amfnet.experts.network import Ensemble
 from amfnet.files import atomic_path
 from amfnet.gating.gate import AEROSOL_OF, MAX_SCORE, ZONE_OF, ZONES, Gate, gate_inputs, windows
-from amfnet.gating.graph import Graph, Tensor
+from amfnet.gating.graph import Graph, Tensor, network, serialised
 from amfnet.gating.mixture import Mixture
-from amfnet.metadata import Metadata, sealed
+from amfnet.metadata import Metadata
 from amfnet.physics.layers import N_LAYERS
-from amfnet.recipe import Activation, Recipe
+from amfnet.recipe import Recipe
 from amfnet.regions import NAMES, REGIONS
 from amfnet.scenes import SCALARS
 
-OPSET, IR_VERSION = 20, 9
 _ROUNDING = 1e-3  # DU: a float32 profile may sum to just outside the domain
 _FIXED_LIMITS = {"relative_azimuth_deg": (-360, 360), "latitude_deg": (-90, 90), "land_fraction": (0, 1)}
 
@@ -57,22 +55,6 @@ def _gate(graph: Graph, mixture: Mixture, scene: dict[str, Tensor]) -> Tensor:
     return graph("Gather", zones, ZONE_OF) * graph("Gather", aerosols, AEROSOL_OF)
 
 
-def _activate(graph: Graph, values: Tensor, activation: Activation) -> Tensor:
-    return values * graph("Sigmoid", values) if activation == "silu" else graph(activation.title(), values)
-
-
-def _network(
-    graph: Graph, values: Tensor, layers: list[np.ndarray], activation: Activation, name: str
-) -> Tensor:
-    for index, layer in enumerate(layers):
-        weights, bias = (
-            graph.constant(layer[:-1], f"{name}.{index}.w"),
-            graph.constant(layer[-1], f"{name}.{index}.b"),
-        )
-        values = graph("Gemm", _activate(graph, values, activation) if index else values, weights, bias)
-    return values
-
-
 def _routed(graph: Graph, mixture: Mixture, kind: str, inputs: Tensor, weights: Tensor) -> Tensor:
     """Mixed outputs (n, member x output). Each expert runs on the scenes that give it any weight."""
     picks, parts = [], []
@@ -86,7 +68,7 @@ def _routed(graph: Graph, mixture: Mixture, kind: str, inputs: Tensor, weights: 
         ):  # The graph computes the rural input for every scene; maritime experts see none.
             layers[0][:, -2] = 0
         members = [
-            _network(
+            network(
                 graph, rows, [layer[m] for layer in layers], expert.activation, f"{kind}.{region.name}.{m}"
             )
             for m in range(len(expert))
@@ -169,22 +151,13 @@ def _graph(mixture: Mixture) -> onnx.GraphProto:
 
 
 def save_weights(mixture: Mixture, path: Path, rt_version: str) -> None:
-    model = helper.make_model(
-        _graph(mixture),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="amfnet",
-        producer_version=__version__,
-    )
     recipe = mixture.recipe.portable()
     strings = Metadata(recipe["domain"], list(NAMES), recipe, rt_version, mixture.basis).strings()
     strings["encoding"] = json.dumps(
         {name: values.tolist() for name, values in asdict(mixture.encoding).items()}
     )
-    helper.set_model_props(model, strings)
-    onnx.checker.check_model(model)
     with atomic_path(path) as temporary:
-        temporary.write_bytes(sealed(model.SerializeToString()))
+        temporary.write_bytes(serialised(_graph(mixture), strings))
 
 
 def _constants(graph: onnx.GraphProto) -> Iterator[tuple[str, np.ndarray]]:

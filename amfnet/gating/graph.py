@@ -12,6 +12,11 @@ import onnx
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from onnx import helper, numpy_helper
 
+from amfnet import __version__
+from amfnet.onnx_file import sealed
+from amfnet.recipe import Activation
+
+_OPSET, _IR_VERSION = 20, 9
 _OPERATORS = {
     "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "negative": "Neg", "absolute": "Abs",
     "sqrt": "Sqrt", "exp": "Exp", "log": "Log", "sin": "Sin", "cos": "Cos", "tanh": "Tanh",
@@ -99,3 +104,32 @@ class Tensor(NDArrayOperatorsMixin):
 
     def as_float(self) -> "Tensor":
         return self.graph("Cast", self, to=onnx.TensorProto.FLOAT)
+
+
+def _activate(graph: Graph, values: Tensor, activation: Activation) -> Tensor:
+    return values * graph("Sigmoid", values) if activation == "silu" else graph(activation.title(), values)
+
+
+def network(
+    graph: Graph, values: Tensor, layers: list[np.ndarray], activation: Activation, name: str
+) -> Tensor:
+    """A perceptron on rows (n, input). The last row of each layer is its bias."""
+    for index, layer in enumerate(layers):
+        weights = graph.constant(layer[:-1], f"{name}.{index}.w")
+        bias = graph.constant(layer[-1], f"{name}.{index}.b")
+        values = graph("Gemm", _activate(graph, values, activation) if index else values, weights, bias)
+    return values
+
+
+def serialised(graph: onnx.GraphProto, metadata: dict[str, str]) -> bytes:
+    """The content of an ONNX file, checked and sealed."""
+    model = helper.make_model(
+        graph,
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+        producer_name="amfnet",
+        producer_version=__version__,
+    )
+    helper.set_model_props(model, metadata)
+    onnx.checker.check_model(model)
+    return sealed(model.SerializeToString())

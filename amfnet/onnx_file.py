@@ -1,0 +1,41 @@
+"""Opening an ONNX file of weights, and the checksum that guards it."""
+
+import hashlib
+from pathlib import Path
+
+import onnxruntime
+
+from amfnet.errors import InputError
+
+_MAX_BYTES = 2**30
+# ONNX has no checksum of its own, and a flipped bit in a weight would pass unseen. A file therefore ends in a
+# metadata entry with the SHA-256 of all that comes before it; protobuf reads appended entries like any other.
+_SEAL = b"\x72\x4a\x0a\x06sha256\x12\x40"
+
+
+def sealed(content: bytes) -> bytes:
+    return content + _SEAL + hashlib.sha256(content).hexdigest().encode()
+
+
+def check_file(path: Path, usual_name: str) -> None:
+    """Refuse, without reading it, what cannot be a file of weights."""
+    if not path.is_file():
+        cause = f"is a folder; give the {usual_name} in it" if path.is_dir() else "no such weights file"
+        raise InputError(f"{path}: {cause}")
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path}: is too large to be amfnet weights")
+
+
+def open_session(content: bytes, source: object) -> onnxruntime.InferenceSession:
+    """A session on one thread. The checksum must match; a file that another tool has rewritten has none."""
+    body, seal = content[: -len(_SEAL) - 64], content[-len(_SEAL) - 64 : -64]
+    if seal == _SEAL and sealed(body) != content:
+        raise InputError(f"{source}: the weights are damaged, or were edited: their checksum does not match")
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    options.log_severity_level = 4
+    options.enable_mem_pattern = False  # shapes change with every call
+    try:
+        return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+    except Exception:  # ONNX Runtime's errors share no narrower class
+        raise InputError(f"{source}: the weights are damaged, or this is not an ONNX file") from None
