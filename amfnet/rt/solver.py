@@ -1,8 +1,10 @@
 """The one place that calls SASKTRAN2."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.special import eval_jacobi
 
 from amfnet.errors import require_extra
 from amfnet.recipe import Solver
@@ -21,6 +23,25 @@ class Optics:
     depolarisation: np.ndarray  #: (case,)
     aerosol_moments: np.ndarray  #: (moment, level): scattering in m-1 times Legendre coefficient
     albedo: float
+
+
+@cache
+def _sphere_coefficients(count: int) -> np.ndarray:
+    """Matrices (2, moment, moment) from the aerosol's Legendre coefficients to its coefficients a2 and a3.
+
+    A phase function alone would make the aerosol a perfect depolariser, even in its forward peak. Spheres
+    have P22 = P11, and P33 = P11 forward and -P11 backward; in between P33 / P11 is taken as Rayleigh's.
+    P22 + P33 and P22 - P33 expand in the Wigner functions d(l, 2, 2) and d(l, 2, -2).
+    """
+    cosine, weights = np.polynomial.legendre.leggauss(2 * count)
+    order, legendre = np.arange(count)[:, None], np.polynomial.legendre.legvander(cosine, count - 1)
+
+    def expansion(x: np.ndarray) -> np.ndarray:
+        wigner = (1 + x) ** 2 / 4 * eval_jacobi(np.maximum(order - 2, 0), 0, 4, x) * (order >= 2)
+        return (order + 0.5) * wigner * weights * (1 + x) ** 2 / (1 + x**2) @ legendre
+
+    plus, minus = expansion(cosine), (-1) ** order * expansion(-cosine)
+    return np.array([plus + minus, plus - minus]) / 2
 
 
 def stokes(
@@ -74,7 +95,11 @@ def stokes(
     phase.a1[0] = 1
     phase.a1[2] += anisotropy
     if settings.polarised:
-        phase.a2[2] = 6 * anisotropy
+        count = len(optics.aerosol_moments)
+        phase.a2[:count], phase.a3[:count] = (_sphere_coefficients(count) @ optics.aerosol_moments)[
+            ..., None
+        ] / scattering
+        phase.a2[2] += 6 * anisotropy
         phase.b1[2] = np.sqrt(6) * anisotropy
     atmosphere.surface.albedo[:] = optics.albedo
     return sk.Engine(config, geometry, views).calculate_radiance(atmosphere)["radiance"].to_numpy()

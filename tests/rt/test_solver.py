@@ -10,7 +10,7 @@ from amfnet.physics.spectra import SPECTRUM_NM
 from amfnet.recipe import Aerosol, Solver
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.model import Model
-from amfnet.rt.solver import Optics, stokes
+from amfnet.rt.solver import Optics, _sphere_coefficients, stokes
 from tests.scenes import NO_AEROSOL, SCENE
 
 
@@ -81,6 +81,15 @@ def test_zero_azimuth_is_backscatter():
         .log_radiance
     )
     assert 1.6 < np.exp(back - side) < 2
+
+
+def test_aerosol_polarises_as_spheres_do():
+    # Small spheres: Rayleigh's a1 = (1, 0, 1/2) goes with a2 = (0, 0, 3) and a3 = 0.
+    expected = np.array([[0, 0, 3, 0, 0], [0, 0, 0, 0, 0]])
+    assert _sphere_coefficients(5) @ [1, 0, 0.5, 0, 0] == pytest.approx(expected, abs=1e-12)
+    # Straight forward all Wigner functions are 1, and light keeps its polarisation: P22 + P33 = 2 P11.
+    moments = (2 * np.arange(48) + 1) * 0.7 ** np.arange(48)
+    assert (_sphere_coefficients(48) @ moments).sum() == pytest.approx(2 * moments.sum(), rel=1e-4)
 
 
 def test_vertical_optical_depths_are_those_asked_for():
