@@ -14,6 +14,7 @@ from amfnet.onnx_file import check_file, open_session
 from amfnet.scenes import Scenes, flatten
 
 _BLOCK = 8192  # scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache
+_LANES = 16
 #: The file's outputs, with the scene as their last axis.
 Outputs = dict[str, np.ndarray]
 
@@ -95,8 +96,10 @@ class Emulator:
     ) -> Iterator[tuple[slice, list[np.ndarray]]]:
         for start in range(0, max(len(scenes["albedo"]), 1), _BLOCK):
             block = slice(start, start + _BLOCK)
-            feed = {name: np.ascontiguousarray(values[block], np.float32) for name, values in scenes.items()}
-            yield block, self._session.run(names, feed | {"bagged": np.array([bagged])})
+            feed = {name: _padded(values[block]) for name, values in scenes.items()}
+            outputs = self._session.run(names, feed | {"bagged": np.array([bagged])})
+            count = len(scenes["albedo"][block])
+            yield block, [values[..., :count] for values in outputs]
 
     def _run(self, scenes: Scenes, *names: str, bagged: bool = False) -> Outputs:
         """The named outputs of the file, for amfnet's own modules."""
@@ -104,6 +107,14 @@ class Emulator:
         if len(blocks) == 1:
             return dict(zip(names, blocks[0], strict=True))
         return {name: np.concatenate(parts, axis=-1) for name, *parts in zip(names, *blocks, strict=True)}
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    """Float32, in whole SIMD vectors. ONNX Runtime rounds a remainder differently, so that a scene's last
+    digit would depend on its place among the others."""
+    if spare := -len(values) % _LANES:
+        return np.concatenate([values, values[:1].repeat(spare, axis=0)], dtype=np.float32)
+    return np.ascontiguousarray(values, np.float32)
 
 
 @lru_cache(maxsize=4)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from amfnet.errors import InputError
 from amfnet.physics import packaged
-from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.layers import N_LAYERS, total_of
 from amfnet.physics.profiles import bracket, on_columns, v7_profile
 
 #: No layer of a seasonal profile falls below this share of the TOMS V7 layer.
@@ -83,7 +83,7 @@ def seasonal() -> Climatology:
         def profile(column: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
             standard = v7_profile(column, latitude[which])
             layers = np.maximum(standard + anomaly[which], _LEAST_SHARE * standard)
-            return layers * (column / (layers @ np.ones(N_LAYERS, layers.dtype)))[:, None]
+            return layers * (column / total_of(layers))[:, None]
 
         return profile
 

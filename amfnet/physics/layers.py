@@ -17,6 +17,11 @@ AEROSOL_EDGES_HPA = (SEA_LEVEL_HPA, 795.0, 265.0, 12.0)
 _SLOPED = slice(2, N_LAYERS - 1)
 
 
+def total_of(profile_du: np.ndarray) -> np.ndarray:
+    """The sum of the layers: faster than ``sum``, and unlike a matrix product rounded alike for every row."""
+    return np.einsum("...l->...", profile_du)
+
+
 def layer_slope(below: np.ndarray, within: np.ndarray, above: np.ndarray) -> np.ndarray:
     """Relative change of ozone per unit ln p from the bottom to the top of a layer, between -2 and 2."""
     return 2.0 * (above - below) / (above + below + 2.0 * within + 1e-12)
@@ -39,8 +44,7 @@ def profile_above(profile_du: ArrayLike, pressure_hpa: ArrayLike) -> np.ndarray:
 
 def column_above(profile_du: ArrayLike, pressure_hpa: ArrayLike) -> np.ndarray:
     """Ozone column in DU above a pressure."""
-    above = profile_above(profile_du, pressure_hpa)
-    return above @ np.ones(N_LAYERS, above.dtype)
+    return total_of(profile_above(profile_du, pressure_hpa))
 
 
 def edges_above(pressure_hpa: ArrayLike) -> np.ndarray:
