@@ -9,16 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfnet.physics.climatology import ProfileMap
-from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.layers import N_LAYERS, total_of
 from amfnet.retrieval.forward import Forward, Light, Modelled, Pixels
 
-#: Independent 1-sigma errors of the assumed profile, as shares of each layer at a fixed total: the lower
-#: troposphere, the layers around the tropopause, and the upper stratosphere.
+#: Independent 1-sigma errors of the assumed profile, as shares of each layer at a fixed total. The layers are
+#: taken to vary as ``climatology.layer_factors`` of size 0.18. These two modes of that covariance carry 99 %
+#: of the variance that it gives the column: they are its leading singular vectors as seen through the
+#: averaging kernels of simulated orbits.
 PROFILE_ERRORS = np.array(
     [
-        [0.25, 0.12, 0, 0, 0, 0, 0, 0, 0, 0, 0],
-        [0, 0.15, 0.25, 0.25, 0.08, 0, 0, 0, 0, 0, 0],
-        [0, 0, 0, 0, 0, 0, 0.08, 0.10, 0.10, 0.10, 0.10],
+        [0.147, 0.058, -0.051, -0.132, -0.100, -0.049, -0.027, -0.011, -0.005, -0.002, -0.001],
+        [0.079, 0.154, 0.214, 0.143, 0.020, -0.031, -0.048, -0.043, -0.032, -0.020, -0.010],
     ],
     np.float32,
 )
@@ -50,10 +51,7 @@ class State:
     def reshaped(self, shares: np.ndarray) -> np.ndarray:
         """The profile with its layers changed by these shares, and scaled back to its total."""
         layers = self.profile_du * (1 + shares)
-        return (
-            layers
-            * (self.profile_du @ np.ones(N_LAYERS, np.float32) / (self.profile_du @ (1 + shares)))[:, None]
-        )
+        return layers * (total_of(self.profile_du) / total_of(layers))[:, None]
 
     def moved(self, name: str, size: np.ndarray, low: float, high: np.ndarray | float) -> np.ndarray:
         """The change in slant column when an input moves by ``size``, towards the side with more room."""

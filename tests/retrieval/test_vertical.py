@@ -6,6 +6,7 @@ import amfnet
 from amfnet import Emulator, InputError
 from amfnet.flags import NO_COLUMN, Flag
 from amfnet.physics.angles import relative_azimuth
+from amfnet.physics.climatology import layer_factors
 from amfnet.physics.layers import column_above
 from amfnet.physics.profiles import v7_profile
 from amfnet.retrieval.columns import vertical_columns
@@ -109,6 +110,15 @@ def test_kernels_match_finite_differences_of_direct_rt(zenith, albedo, pressure)
     assert first["averaging_kernel"].values == pytest.approx((column[1:] - column[0]) / added, abs=0.03)
     assert first["ozone_profile_apriori"].sum() == pytest.approx(column[0], rel=1e-3)
     assert first["pressure_edges"].values[[0, 1, -1]] == pytest.approx([pressure, 506.625, 0])
+
+
+def test_two_modes_give_the_profile_error_of_the_whole_covariance(level1):
+    found = amfnet.retrieve(level1, kernels=True)
+    profile, kernel = found["ozone_profile_apriori"].values, found["averaging_kernel"].values
+    changed = profile[..., None, :] * (1 + np.log(layer_factors(np.eye(11), 0.18)))
+    changed *= (profile.sum(axis=-1, keepdims=True) / changed.sum(axis=-1))[..., None]
+    errors = np.sum(kernel[..., None, :] * (changed - profile[..., None, :]), axis=-1)
+    assert rms(percent(found["ozone_uncertainty_profile"], np.linalg.norm(errors, axis=-1))) < 10
 
 
 def test_two_thirds_of_the_errors_lie_within_one_sigma():
