@@ -13,7 +13,7 @@ import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.plugins import TorchCheckpointIO
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress, TimeRemainingColumn
 
 from amfnet.errors import InputError
 from amfnet.files import atomic_path
@@ -77,7 +77,8 @@ class _AfterEpoch(lightning.Callback):
 
     def on_train_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
         if trainer.is_global_zero and self.title:
-            self.bar = Progress(console=Console(stderr=True))
+            columns = *Progress.get_default_columns()[:-1], TimeRemainingColumn(elapsed_when_finished=True)
+            self.bar = Progress(*columns, console=Console(stderr=True))
             self.task = self.bar.add_task(
                 self.title, total=trainer.max_epochs, completed=trainer.current_epoch
             )

@@ -149,7 +149,7 @@ def wavelength_report(folder: Path, result: xr.Dataset) -> pd.DataFrame:
     """Write the report of a ``study``, and return its table of errors."""
     errors, zenith = result["error_percent"], result["solar_zenith_deg"]
     table = pd.DataFrame(
-        {"method": label, "solar_zenith": name, **statistics(errors.sel(method=method)[which].to_numpy())}
+        {"method": label, "solar_zenith": name, **statistics(errors.loc[method][which].to_numpy())}
         for name, which in (("up to 70", zenith <= 70), ("beyond 70", zenith > 70))
         for method, label in METHODS.items()
     )
@@ -168,7 +168,7 @@ def wavelength_report(folder: Path, result: xr.Dataset) -> pd.DataFrame:
                     "AMFs come from direct RT, the spectral AMF from the retrieval.",
                     Picture(
                         _maps(
-                            {label: errors.sel(method=method) for method, label in METHODS.items()},
+                            {label: errors.loc[method] for method, label in METHODS.items()},
                             "AMF / true AMF - 1 (%)",
                             cmap="RdBu_r",
                             norm=SymLogNorm(1, vmin=-10, vmax=10),

@@ -33,7 +33,7 @@ def test_the_wavelength_study_repeats_spurr_2010(tmp_path):
     result = study(Bench(Emulator.load()), 45, 0.05, 0.26, zeniths_deg=(15.0, 85.0), columns_du=(400.0,))
     error = abs(result["error_percent"].sel(solar_zenith_deg=85, ozone_du=400))
     # Their section 1: 325.0 nm is off by several per cent beyond SZA 80, and 325.5 nm by 1 to 2.
-    assert error.sel(method="325.0") > 3 > error.sel(method="325.5") > 0.3 > error.sel(method="spectral")
+    assert error.loc["325.0"] > 3 > error.loc["325.5"] > 0.3 > error.loc["spectral"]
     assert 325 < result["optimal_nm"].min() <= result["optimal_nm"].max() < 327.5
     assert len(wavelength_report(tmp_path, result)) == 8
     assert (
