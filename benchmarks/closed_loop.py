@@ -1,5 +1,4 @@
-"""The closed loop with direct RT at every 0.01 nm: ``python -m benchmarks.closed_loop``, about 20 minutes on
-2 cores.
+"""The closed loop with direct RT at every 0.01 nm: ``python -m benchmarks.closed_loop``. It is slow.
 
 ``amfnet accuracy`` solves every twentieth wavelength; the last line shows what that changes.
 """

@@ -65,9 +65,7 @@ def random_scenes(count, seed, max_zenith=85):
 
 
 def orbit(**settings):
-    """A small emulated orbit; unless told otherwise, with no noise and the profiles that the retrieval
-    assumes.
-    """
+    """A small emulated orbit; by default with no noise, and the profiles that the retrieval assumes."""
     defaults = {"scanlines": 24, "rows": 4, "signal_to_noise": 0, "profile_perturbation": 0}
     emulator = Emulator.load()
     simulation = Simulation(np.datetime64("2023-10-01T12"), **defaults | settings)

@@ -24,7 +24,7 @@ def command(
         bool, typer.Option("--raman", help="Add the Ring effect, by the retrieval's own model.")
     ] = False,
     direct_rt: Annotated[
-        bool, typer.Option("--direct-rt", help="Direct RT, not the emulator: about 1 s a pixel.")
+        bool, typer.Option("--direct-rt", help="Direct RT, not the emulator: about 0.5 s a pixel and core.")
     ] = False,
     seed: options.Seed = 0,
     weights: options.Weights = None,

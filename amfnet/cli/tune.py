@@ -23,8 +23,7 @@ def command(
     precision: options.Precision = "32-true",
     workers: options.Workers = None,
 ) -> None:
-    """Search width, depth, activation and learning rate, and write OUTPUT/recipe.toml. Run it again to
-    resume."""
+    """Search for a network and a learning rate, and write OUTPUT/recipe.toml. Run it again to resume."""
     require_extra("train")
     from amfnet.batch import refuse_to_overwrite
     from amfnet.experts.lightning import Hardware

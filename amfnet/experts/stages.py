@@ -55,9 +55,7 @@ class Stages:
         return Ensemble.random(count, *sizes, self.recipe.network, self.recipe.seed)
 
     def outputs(self, rows: Rows, title: str = "Draft correction") -> np.ndarray:
-        """The outputs to learn, for every row: exact where known, else the draft's
-        plus a learnt correction.
-        """
+        """The outputs to learn for every row: exact where known, else the draft's, corrected."""
         outputs, paired = self.encoding.encode(rows.draft), rows.paired
         exact = self.encoding.encode(rows.exact[paired])
         if not paired.all():
@@ -92,9 +90,7 @@ class Stages:
         title: str,
         report: Callable[[int, float], None] | None = None,
     ) -> Ensemble:
-        """One bag on all tables. The regions share most of their physics, so each
-        gains from the others' RT.
-        """
+        """One bag on all tables: the regions share most of their physics, and gain from each other's RT."""
         problem = self._problem(rows, outputs, [None])
         return self._fit(title, self._fresh(self.recipe.bag.members), problem, steps, report=report)
 

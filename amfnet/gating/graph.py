@@ -74,8 +74,7 @@ class Graph:
 
 
 class Tensor(NDArrayOperatorsMixin):
-    """Takes part in arithmetic, the ufuncs above, ``maximum(x, 0)``, ``clip``, ``concatenate`` and row
-    slices."""
+    """Works with arithmetic, _OPERATORS, ``maximum(x, 0)``, ``clip``, ``concatenate`` and row slices."""
 
     def __init__(self, graph: Graph, name: str) -> None:
         self.graph, self.name = graph, name

@@ -125,9 +125,7 @@ def tabulated(month: np.ndarray, latitude_deg: np.ndarray, profile_du: np.ndarra
 
 
 def layer_factors(normal: np.ndarray, size: np.ndarray | float) -> np.ndarray:
-    """Log-normal factors (..., 11), correlated over about a layer and a half, from
-    standard normal numbers.
-    """
+    """Log-normal factors (..., 11) from standard normal numbers, correlated over about 1.5 layers."""
     distance = np.subtract.outer(np.arange(N_LAYERS), np.arange(N_LAYERS))
     correlation = 0.85 * np.exp(-0.5 * (distance / 1.5) ** 2) + 0.15 * np.eye(N_LAYERS)
     return np.exp(size * _LAYER_VARIABILITY * (normal @ np.linalg.cholesky(correlation).T))

@@ -39,9 +39,7 @@ def _loss_curves(histories: dict[str, np.ndarray]) -> Figure:
 def write_card(
     weights: Path, mixture: Mixture, stages: Stages, rows: Rows, trained: Sequence[Region], origin: str | None
 ) -> None:
-    """Write ``model_card.md`` and ``loss_curves.png`` beside the weights. ``origin``
-    is the start's SHA-256.
-    """
+    """Write the card and the loss curves beside the weights. ``origin`` is the start's SHA-256."""
     errors = {
         region.name: [
             stages.test_errors(n[REGIONS.index(region)], rows, region)

@@ -1,6 +1,4 @@
-"""Fitting each detector row's wavelengths and slit to the solar atlas, by Gauss-
-Newton on all rows at once.
-"""
+"""Fitting wavelengths and slit to the solar atlas, by Gauss-Newton on all detector rows at once."""
 
 from typing import NamedTuple
 

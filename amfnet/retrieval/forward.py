@@ -91,9 +91,7 @@ class Forward:
         return Modelled(slant * factor, factor, pixels["ring"], weight)
 
     def _spectral(self, pixels: Pixels, log_radiance: np.ndarray, weight: np.ndarray) -> Modelled:
-        """Apply the pixel's own fit to the modelled light, with the Raman share that
-        explains its Ring term.
-        """
+        """The pixel's own fit of the modelled light, with the Raman share that explains its Ring term."""
         features = self.short.features(log_radiance)
         elastic = applied(pixels["slant_gain"], features)
         excess = pixels["ring"] - applied(pixels["ring_gain"], features)

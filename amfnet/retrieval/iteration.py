@@ -13,9 +13,8 @@ from amfnet.physics.climatology import ProfileMap
 from amfnet.retrieval.forward import Forward, Pixels
 from amfnet.scenes import select
 
-# The iteration ends on a step this small. That step is taken, and so is one more, from the evaluation that
-# gives the AMFs of level 2. Each leaves a few per cent of the error before it, so the column is good to 0.001
-# %.
+# The iteration ends on a step this small. That step is taken, and so is one more, from the evaluation
+# that gives the AMFs of level 2. Each leaves a few per cent of the error before it.
 TOLERANCE = 3e-3
 MAX_ITERATIONS = 12
 _LEAST_SECANT = 3e-3  # shorter steps would give a slope full of rounding error

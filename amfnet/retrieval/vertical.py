@@ -109,8 +109,7 @@ def _fields(method: Method, pixels: Pixels) -> tuple[Fields, np.ndarray]:
 
 
 def vertical_fields(method: Method, pixels: Pixels, flags: np.ndarray) -> Fields:
-    """Level-2 fields, given the flags so far. A pixel with no column has NaN, and leaves the others as they
-    are."""
+    """Level-2 fields, given the flags so far. A pixel with no column has NaN, and changes no other."""
     sound = np.flatnonzero(flags & NO_COLUMN == 0)
     with np.errstate(all="ignore"):
         found, new_flags = _fields(method, select(pixels, sound) if sound.size < flags.size else pixels)

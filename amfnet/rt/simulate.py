@@ -112,9 +112,7 @@ def _truth(settings: Simulation, geometry: dict[str, np.ndarray]) -> tuple[Scene
 
 
 def _raman_filling(clear: Scenes, known: dict[str, np.ndarray]) -> np.ndarray:
-    """(pixel, Ring term): the retrieval's own Ring model, with a share that follows
-    the air above the floor.
-    """
+    """(pixel, Ring term): the retrieval's own Ring model. The share follows the air above the floor."""
     floor = clear["pressure_hpa"] + known["cloud_fraction"] * (
         known["cloud_pressure"] - clear["pressure_hpa"]
     )
@@ -126,9 +124,7 @@ def _raman_filling(clear: Scenes, known: dict[str, np.ndarray]) -> np.ndarray:
 def _measured(
     basis: SpectralBasis, slit: Convolution, clear: np.ndarray, cloud: np.ndarray, cover: np.ndarray
 ) -> np.ndarray:
-    """Radiance (scanline, row, channel). Each floor's spectrum is expanded to 0.01 nm, then mixed and
-    convolved.
-    """
+    """Radiance (scanline, row, channel): the floors' spectra at every 0.01 nm, mixed and convolved."""
     expand, sun = basis.radiance_map.astype(np.float32), solar_irradiance(ATLAS_NM).astype(np.float32)
     nearest = np.minimum(np.searchsorted(SPECTRUM_NM, ATLAS_NM), SPECTRUM_NM.size - 1)
     clear, cloud, cover = (

@@ -101,9 +101,7 @@ def _crossings(crossings: list[tuple[str, np.ndarray, np.ndarray]]) -> Figure:
 
 
 def loop_statistics(loop: pd.DataFrame) -> pd.DataFrame:
-    """Closed-loop errors by algorithm and class of solar zenith angle; failed
-    retrievals are counted apart.
-    """
+    """Closed-loop errors by algorithm and solar zenith angle; failed retrievals are counted apart."""
     rows = []
     for algorithm in ALGORITHMS:
         for name, (low, high) in _SZA_CLASSES.items():

@@ -110,8 +110,7 @@ def gate_edges(emulator: Emulator) -> list[tuple[str, float, float]]:
 
 
 def gate_steps(bench: Bench, scenes: Scenes) -> pd.DataFrame:
-    """The largest step in per cent between neighbours of a fine sweep across each edge, the true slope
-    included."""
+    """The largest step in per cent in a fine sweep across each edge, the true slope included."""
     rows = []
     for name, low, high in gate_edges(bench.emulator):
         margin = 0 if name == "land_fraction" else 0.5

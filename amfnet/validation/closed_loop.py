@@ -78,8 +78,7 @@ def _solve(model: Model, stride: int, task: tuple[Atmosphere, np.ndarray, np.nda
 
 
 def closed_loop(bench: Bench, count: int, seed: int, stride: int = DEFAULT_STRIDE) -> pd.DataFrame:
-    """Column errors in per cent of each algorithm, for ``count`` atmospheres x views x cloud fractions x
-    slits.
+    """Each algorithm's column errors in per cent, for ``count`` atmospheres x views x clouds x slits.
 
     Solar zenith angles are spread evenly up to 88 degrees, and grounds are dark or snowy.
     """

@@ -44,8 +44,7 @@ def cosine_fit(solar_zenith_deg: np.ndarray, optimal_nm: np.ndarray) -> tuple[np
 
 
 def optimal_wavelength(wavelength_nm: np.ndarray, amf: np.ndarray, true_amf: float) -> float:
-    """The shortest wavelength at which the AMF equals the true one, or else the one at which it comes
-    closest.
+    """The shortest wavelength at which the AMF equals the true one, or else where it comes closest.
 
     The AMF follows the ozone bands and may cross more than once; the first crossing varies smoothly.
     """
@@ -67,9 +66,7 @@ def study(
     zeniths_deg: tuple[float, ...] = SOLAR_ZENITHS_DEG,
     columns_du: tuple[float, ...] = COLUMNS_DU,
 ) -> xr.Dataset:
-    """True AMF, optimal wavelength and AMF errors by solar zenith angle and column,
-    averaged over the views.
-    """
+    """True AMF, optimal wavelength and AMF errors by solar zenith angle and column; means over the views."""
     zenith, column = np.array(list(product(zeniths_deg, columns_du))).T
     same, shape = np.ones(zenith.size), (len(zeniths_deg), len(columns_du), _VIEWS.shape[1])
     states = {
@@ -191,7 +188,8 @@ def wavelength_report(folder: Path, result: xr.Dataset) -> pd.DataFrame:
                             "Wavelength (nm)",
                             **span,
                         ),
-                        "The first wavelength in 325-327.5 nm whose AMF is the true one, and its fit.",
+                        "The first wavelength in 325-327.5 nm whose AMF is the true one, and its fit. Where "
+                        "there is none, the one that comes closest is shown.",
                     ),
                     Table(
                         fit,

@@ -16,9 +16,7 @@ from tests.scenes import NO_AEROSOL
     [(20, 0.05, 1013), (50, 0.05, 1013), (70, 0.05, 1013), (30, 0.8, 1013), (40, 0.8, 500)],
 )
 def test_the_incoming_path_of_raman_light_matches_direct_rt(zenith, albedo, pressure):
-    """Turning a little scattering into absorption counts the scatterings n; its change with ozone gives
-    <nE>/<n>.
-    """
+    """Scattering turned into absorption counts the scatterings n; its change with ozone gives <nE>/<n>."""
     scene = Atmosphere(zenith, albedo, pressure, 45, 0, v7_profile(320.0, 45))
     per_du, lost = np.array([1.9e-4, 2.1e-4] * 2), np.array([0, 0, 1e-3, 1e-3])
     medium = optics(scene, np.full(4, 330.0), np.tile(per_du, (11, 1)), NO_AEROSOL, 35)
