@@ -1,6 +1,6 @@
 """One network against the bag, and plain against adaptive sampling at equal RT cost.
 
-``python -m benchmarks.training DIR`` trains two small recipes in DIR, in about ten minutes on 2 cores. Their
+``python -m benchmarks.training DIR`` trains two small recipes in DIR, in about 15 minutes on 2 cores. Their
 RT is the default recipe's draft, so that every atmosphere costs the same, and the test is against that same
 RT.
 """

@@ -21,8 +21,7 @@ from amfnet.validation.amf_errors import Bench
 
 SLITS_NM = (0.26, 0.5)
 CLOUD_FRACTIONS = (0.0, 0.3, 1.0)
-#: RT at every 0.2 nm gives columns within 0.01 % of those from RT at every 0.01 nm
-#: (benchmarks/closed_loop.py).
+#: RT at every 0.2 nm; benchmarks/closed_loop.py shows that solving every 0.01 nm changes nothing of note.
 DEFAULT_STRIDE = 20
 _CLOUD_ALBEDO = 0.8
 _VIEWS = 4
