@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
 import traceback
@@ -12,6 +11,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from amfnet.errors import InputError, require_extra
 
@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 ATTEMPTS = 2  # A task whose local worker dies runs once more, on a new worker.
 GRACE_S = 5.0  # Time for a stopped worker to remove its unfinished output.
 CONNECT_S = 10.0
+_INSIST_S = 0.02
 
 
 class WorkerLostError(RuntimeError):
@@ -51,22 +52,42 @@ def run_tasks(
         yield from _on_processes(function, list(items), workers)
 
 
+class _Terminated(SystemExit):
+    """Unlike SystemExit itself, it can be weakly referenced."""
+
+
 @contextmanager
 def exit_on_sigterm() -> Iterator[None]:
-    """Make SIGTERM unwind the stack as Ctrl-C does, so that unfinished outputs are removed."""
+    """Make SIGTERM unwind the stack as Ctrl-C does, so that unfinished outputs are removed.
 
-    def stop(number: int, _frame: object) -> None:
-        signal.signal(number, signal.SIG_IGN)  # A second signal must not cut the clean-up short.
-        sys.exit(128 + number)
-
-    if threading.current_thread() is not threading.main_thread():
+    netCDF4 has bare ``except`` clauses that can swallow the exit, so a timer raises it again if it is gone.
+    While it is on its way, further signals do not cut the clean-up short.
+    """
+    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
         yield
         return
-    previous = signal.signal(signal.SIGTERM, stop)
+    on_its_way: WeakSet[_Terminated] = WeakSet()
+    previous: dict[int, Any] = {}
+
+    def tracked(error: _Terminated) -> _Terminated:
+        on_its_way.add(error)
+        return error
+
+    def stop(*_: object) -> None:
+        if signal.SIGALRM not in previous:
+            previous[signal.SIGALRM] = signal.signal(signal.SIGALRM, stop)
+            signal.setitimer(signal.ITIMER_REAL, _INSIST_S, _INSIST_S)
+        if not on_its_way:
+            raise tracked(_Terminated(128 + signal.SIGTERM))  # A local name would keep it alive.
+
+    previous[signal.SIGTERM] = signal.signal(signal.SIGTERM, stop)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        if signal.SIGALRM in previous:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _attempt(function: Callable[[Item], Result], item: Item) -> Result | Exception:

@@ -93,3 +93,24 @@ def test_an_absent_scheduler_gives_one_line(monkeypatch):
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers there"):
             list(run_tasks(square, [1], 1, f"tcp://127.0.0.1:{unused.getsockname()[1]}"))
+
+
+def test_a_swallowed_sigterm_still_ends_the_process_and_a_second_spares_the_clean_up():
+    code = """
+import signal, time
+from amfnet.parallel import exit_on_sigterm
+with exit_on_sigterm():
+    try:
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except BaseException:
+            pass
+        time.sleep(20)
+        print("went on")
+    finally:
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(0.1)
+        print("cleaned up")
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (143, "cleaned up\n", "")
