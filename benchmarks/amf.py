@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import amfnet
 from amfnet.physics import surface
+from amfnet.validation.amf_errors import statistics
 from benchmarks.measure import best_time, show
 from benchmarks.table import TableAmf
 
@@ -37,10 +38,10 @@ def main() -> None:
     show("  times as fast as direct RT", f"{rt / ours:,.0f}", "10,000", rt / ours >= 1e4)
     show("  times as fast as the table", f"{theirs / ours:.1f}", "2, aim 5", theirs / ours >= 2)
     for name, amf in (("emulator", emulator.amf), ("table", table)):
-        errors = 100 * (amf(**few) / direct - 1)
+        errors = statistics(100 * (amf(**few) / direct - 1))
         show(
             f"  error of the {name}: rms, worst",
-            f"{np.sqrt(np.mean(errors**2)):.3f} %, {np.abs(errors).max():.2f} %",
+            f"{errors['rms_percent']:.3f} %, {errors['worst_percent']:.2f} %",
         )
 
 

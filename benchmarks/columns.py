@@ -11,6 +11,7 @@ import xarray as xr
 
 import amfnet
 from amfnet.rt.simulate import Simulation, emulated_light, simulate
+from amfnet.validation.amf_errors import statistics
 from benchmarks.measure import show
 
 COLUMN = "ozone_total_column"
@@ -51,7 +52,7 @@ def other_rt_model(folder: Path) -> None:
     }
     for name, (level2, expected, target) in cases.items():
         errors = 100 * (level2[COLUMN].values / expected - 1)
-        below, above = (np.sqrt(np.mean(errors[part] ** 2)) for part in (day, ~day))
+        below, above = (statistics(errors[part])["rms_percent"] for part in (day, ~day))
         show(f"{name}: rms below, above SZA 80", f"{below:.3f}, {above:.2f} %", target)
     show("Raman: errors within one sigma", f"{within_one_sigma(default, truth):.0f} %")
 

@@ -17,7 +17,7 @@ from amfnet.gating.export import load_weights
 from amfnet.parallel import usable_cores
 from amfnet.recipe import Recipe, load_recipe
 from amfnet.retrain.pipeline import Workplace, train
-from amfnet.validation.amf_errors import Bench
+from amfnet.validation.amf_errors import Bench, statistics
 from benchmarks.measure import show
 
 SAMPLINGS = {
@@ -63,7 +63,7 @@ def main(folder: Path) -> None:
         }
         for kind, values in amfs.items():
             errors = 100 * (np.array(values)[..., 1] / direct - 1)
-            rms = [np.sqrt(np.mean(errors[:, part] ** 2)) for part in (high_sun, ~high_sun)]
+            rms = [statistics(errors[:, part])["rms_percent"] for part in (high_sun, ~high_sun)]
             worst = np.abs(errors[:, high_sun]).max(axis=1).mean()
             show(
                 f"{name}, {kind}: rms, worst to SZA 85; rms beyond",

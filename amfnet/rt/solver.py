@@ -96,9 +96,8 @@ def stokes(
     phase.a1[2] += anisotropy
     if settings.polarised:
         count = len(optics.aerosol_moments)
-        phase.a2[:count], phase.a3[:count] = (_sphere_coefficients(count) @ optics.aerosol_moments)[
-            ..., None
-        ] / scattering
+        aerosol = _sphere_coefficients(count) @ optics.aerosol_moments
+        phase.a2[:count], phase.a3[:count] = aerosol[..., None] / scattering
         phase.a2[2] += 6 * anisotropy
         phase.b1[2] = np.sqrt(6) * anisotropy
     atmosphere.surface.albedo[:] = optics.albedo
