@@ -13,6 +13,7 @@ test: lint
 lint: .venv/everything
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 benchmarks: .venv/everything

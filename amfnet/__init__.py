@@ -8,26 +8,32 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from amfnet import rt
-    from amfnet.data.level1 import open_level1
-    from amfnet.emulator import Emulator
+    from amfnet.data.level1.files import open_level1
+    from amfnet.emulator.amf import Emulator
     from amfnet.errors import InputError
-    from amfnet.retrieval.pipeline import retrieve
+    from amfnet.retrieval.swath import retrieve
 
 __version__ = "0.1.0"
 __all__ = ["Emulator", "InputError", "open_level1", "retrieve", "rt"]
 
+#: The module that holds each public name.
 _HOMES = {
-    "Emulator": "amfnet.emulator",
+    "Emulator": "amfnet.emulator.amf",
     "InputError": "amfnet.errors",
-    "open_level1": "amfnet.data.level1",
-    "retrieve": "amfnet.retrieval.pipeline",
+    "open_level1": "amfnet.data.level1.files",
+    "retrieve": "amfnet.retrieval.swath",
 }
+_PUBLIC_PACKAGES = ("rt",)
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that ``amfnet --help`` does not wait for xarray."""
-    if name == "rt":
-        return import_module("amfnet.rt")
+    if name in _PUBLIC_PACKAGES:
+        return import_module(f"amfnet.{name}")
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'amfnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -4,8 +4,8 @@
 """
 
 from amfnet import Emulator
-from amfnet.parallel import usable_cores
-from amfnet.validation.accuracy import loop_statistics
+from amfnet._runtime.parallel import usable_cores
+from amfnet.reports.accuracy import loop_statistics
 from amfnet.validation.amf_errors import Bench, statistics
 from amfnet.validation.closed_loop import closed_loop
 from benchmarks.measure import show

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from amfnet.data.ground import read_ground
-from amfnet.data.products import ProductFiles
+from amfnet.data.ground.stations import read_ground
+from amfnet.data.level2.products import ProductFiles
 from amfnet.validation.collocation import Criteria
 from amfnet.validation.stations import find_pairs
 

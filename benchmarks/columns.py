@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 import amfnet
-from amfnet.rt.simulate import Simulation, emulated_light, simulate
+from amfnet.simulation.simulate import Simulation, emulated_light, simulate
 from amfnet.validation.amf_errors import statistics
 from benchmarks.measure import show
 

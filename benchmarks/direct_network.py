@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from amfnet.direct import pipeline, report
-from amfnet.direct.example import Campaign, write_campaign
+from amfnet.onestep import chain as pipeline
+from amfnet.onestep import report
+from amfnet.onestep.example import Campaign, write_campaign
 
 TARGET_RMS_DU = 11.0  # Müller et al. (2002), on real GOME collocations
 

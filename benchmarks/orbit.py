@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
-from amfnet.data.level1 import write_level1
+from amfnet.data.level1.files import write_level1
 from amfnet.physics import ring
 from amfnet.physics.angles import relative_azimuth
 from amfnet.physics.layers import column_above

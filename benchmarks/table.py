@@ -4,8 +4,8 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from amfnet import Emulator
+from amfnet.emulator.recipe import load_recipe
 from amfnet.physics.profiles import BAND_LATITUDES_DEG
-from amfnet.recipe import load_recipe
 
 
 class TableAmf:

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from amfnet import Emulator
+from amfnet._runtime.parallel import usable_cores
+from amfnet.emulator.recipe import Recipe, load_recipe
 from amfnet.experts.lightning import Hardware
 from amfnet.gating.export import load_weights
-from amfnet.parallel import usable_cores
-from amfnet.recipe import Recipe, load_recipe
-from amfnet.retrain.pipeline import Workplace, train
+from amfnet.retrain.chain import Workplace, train
 from amfnet.validation.amf_errors import Bench, statistics
 from benchmarks.measure import show
 

@@ -6,8 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-from amfnet.files import atomic_path
-from amfnet.parallel import exit_on_sigterm, run_tasks
+from amfnet._runtime.files import atomic_path
+from amfnet._runtime.parallel import exit_on_sigterm, run_tasks
 
 
 def square(item):

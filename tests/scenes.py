@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from amfnet import Emulator
-from amfnet.recipe import Aerosol, AerosolLayer
-from amfnet.rt.simulate import Simulation, emulated_light, simulate
+from amfnet.emulator.recipe import Aerosol, AerosolLayer
+from amfnet.simulation.simulate import Simulation, emulated_light, simulate
 
 _NONE = AerosolLayer(optical_depth=0, single_scattering_albedo=1, asymmetry=0)
 NO_AEROSOL = Aerosol(maritime=_NONE, rural=_NONE, troposphere=_NONE, stratosphere=_NONE)

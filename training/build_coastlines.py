@@ -14,7 +14,7 @@ import contourpy
 import numpy as np
 import shapely
 
-OUTPUT = Path(__file__).parents[1] / "amfnet" / "validation" / "coastlines.npz"
+OUTPUT = Path(__file__).parents[1] / "amfnet" / "plot" / "coastlines.npz"
 BLOCK = 6  # mask cells averaged along each side: 0.05 degrees
 TOLERANCE_DEG = 0.025
 SHORTEST_DEG = 0.8  # smaller islands would be specks

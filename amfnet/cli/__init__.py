@@ -9,8 +9,8 @@ from importlib import import_module
 import typer
 
 from amfnet import __version__
+from amfnet._runtime.parallel import exit_on_sigterm
 from amfnet.errors import InputError, MissingExtraError
-from amfnet.parallel import exit_on_sigterm
 
 COMMANDS = (
     "demo", "retrieve", "columns", "simulate", "tables", "train", "tune",

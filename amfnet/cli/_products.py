@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from amfnet.data.products import ProductFiles
+    from amfnet.data.level2.products import ProductFiles
 
 Level2 = Annotated[
     list[Path], typer.Argument(metavar="L2...", help="amfnet or Sentinel-5P level-2 files, or their folders.")
@@ -30,7 +30,7 @@ def product_files(sources: list[Path], min_qa: float, show_progress: bool = True
     from rich.console import Console
     from rich.progress import track
 
-    from amfnet.data.products import ProductFiles
+    from amfnet.data.level2.products import ProductFiles
 
     def progress(files: list) -> Iterable:
         return track(files, "Reading level 2", console=Console(stderr=True), transient=True)

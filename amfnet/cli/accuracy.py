@@ -24,9 +24,9 @@ def command(
 ) -> None:
     """Report the errors of the weights, and of retrieved columns, against direct RT."""
     require_extra("train", "sasktran2")
-    from amfnet.data.climatology import load_climatology
-    from amfnet.emulator import Emulator
-    from amfnet.validation.accuracy import accuracy_report
+    from amfnet.data.auxiliary.climatology import load_climatology
+    from amfnet.emulator.amf import Emulator
+    from amfnet.reports.accuracy import accuracy_report
     from amfnet.validation.amf_errors import Bench
 
     bench = Bench(Emulator.load(weights), options.cores(workers))

@@ -28,11 +28,11 @@ def command(
     """Air mass factors and vertical columns for slant columns fitted elsewhere."""
     import numpy as np
 
-    from amfnet.batch import refuse_to_overwrite
-    from amfnet.data.level2_fields import FIELDS
-    from amfnet.data.slant_table import read_slant_table
-    from amfnet.flags import NO_COLUMN
-    from amfnet.retrieval.columns import vertical_columns
+    from amfnet.data.level2.fields import FIELDS
+    from amfnet.data.level2.flags import NO_COLUMN
+    from amfnet.data.slant_columns.table import read_slant_table
+    from amfnet.retrieval.batch import refuse_to_overwrite
+    from amfnet.retrieval.ozone.columns import vertical_columns
 
     refuse_to_overwrite([output], [table, weights, climatology])
     slant = read_slant_table(table, slant_column or (), encoding)

@@ -8,11 +8,11 @@ def command(output: options.Folder = Path("demo"), weights: options.Weights = No
     import numpy as np
 
     import amfnet
-    from amfnet.data.level2 import write_level2
-    from amfnet.validation.maps import swath_map
-    from amfnet.validation.report import save_figure
+    from amfnet.data.level2.files import write_level2
+    from amfnet.plot.maps import swath_map
+    from amfnet.reports.page import save_figure
 
-    with amfnet.open_level1(Path(amfnet.__file__).parent / "data" / "demo_orbit.nc") as level1:
+    with amfnet.open_level1(Path(amfnet.__file__).parent / "simulation" / "demo_orbit.nc") as level1:
         level2 = amfnet.retrieve(level1, weights=weights)
         truth = level1["true_ozone_total_column"].values
     write_level2(level2, output / "ozone.nc")

@@ -53,8 +53,9 @@ def train(
 ) -> None:
     """Train a network on level 1 collocated with ground stations, and test it on other stations."""
     require_extra("train", "torch", "sklearn", "onnx")
-    from amfnet.batch import refuse_to_overwrite
-    from amfnet.direct import pipeline, report
+    from amfnet.onestep import chain as pipeline
+    from amfnet.onestep import report
+    from amfnet.retrieval.batch import refuse_to_overwrite
 
     refuse_to_overwrite([output / report.PAIRS], [ground])
     types, held_out = tuple(obs_types.replace(",", " ").split()), tuple(test_station or ())
@@ -81,10 +82,10 @@ def retrieve(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Retrieve total ozone from level-1 files of the instrument that the network was trained for."""
-    from amfnet.batch import Settings, plan, run
     from amfnet.cli._batch_report import BatchReport
-    from amfnet.direct import retrieval
-    from amfnet.direct.weights import Weights
+    from amfnet.onestep import retrieval
+    from amfnet.onestep.weights import Weights
+    from amfnet.retrieval.batch import Settings, plan, run
 
     Weights.load(weights)  # so that bad weights are reported once, up front
     settings = Settings(retrieval.ALGORITHM, weights=weights, format=format.value)

@@ -64,7 +64,7 @@ Precision = Annotated[str, typer.Option(help="Lightning precision, such as 32-tr
 
 
 def cores(workers: int | None) -> int:
-    from amfnet.parallel import usable_cores
+    from amfnet._runtime.parallel import usable_cores
 
     return workers or usable_cores()
 

@@ -33,8 +33,8 @@ def command(
     ] = None,
 ) -> None:
     """Retrieve total ozone from level-1 files."""
-    from amfnet.batch import Job, Settings, plan, run
     from amfnet.cli._batch_report import BatchReport
+    from amfnet.retrieval.batch import Job, Settings, plan, run
 
     settings = Settings(
         algorithm.value, climatology, weights, slit, kernels, scan_correction, format.value, block_size

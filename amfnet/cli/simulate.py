@@ -35,11 +35,11 @@ def command(
         require_extra("train", "sasktran2")
     import numpy as np
 
-    from amfnet.batch import refuse_to_overwrite
-    from amfnet.data.level1 import write_level1
-    from amfnet.emulator import Emulator
+    from amfnet.data.level1.files import write_level1
+    from amfnet.emulator.amf import Emulator
+    from amfnet.retrieval.batch import refuse_to_overwrite
     from amfnet.rt.model import Model
-    from amfnet.rt.simulate import Simulation, direct_light, emulated_light, simulate
+    from amfnet.simulation.simulate import Simulation, direct_light, emulated_light, simulate
 
     refuse_to_overwrite([output], [weights])
     emulator = Emulator.load(weights)

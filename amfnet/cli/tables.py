@@ -10,7 +10,7 @@ def command(
 ) -> None:
     """Compute a recipe's twelve RT tables into OUTPUT/tables. Run it again to resume."""
     require_extra("train", "sasktran2")
-    from amfnet.recipe import load_recipe
+    from amfnet.emulator.recipe import load_recipe
     from amfnet.rt.tables import build_tables
 
     folder = options.run_folder(recipe, output) / "tables"

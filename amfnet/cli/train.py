@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
+from amfnet._runtime.files import shipped
 from amfnet.cli import options
 from amfnet.errors import InputError, require_extra
-from amfnet.files import shipped
 
 
 def command(
@@ -29,12 +29,12 @@ def command(
     if more_experts and not experts:
         raise InputError(f"unexpected argument '{more_experts[0]}'")
     require_extra("train")
-    from amfnet.recipe import load_recipe
+    from amfnet.emulator.recipe import load_recipe
 
     content, folder = load_recipe(recipe), options.run_folder(recipe, output)
 
     from amfnet.experts.lightning import Hardware
-    from amfnet.retrain.pipeline import Workplace, train
+    from amfnet.retrain.chain import Workplace, train
 
     hardware = Hardware(accelerator, devices, precision)
     place = Workplace(folder, tables or folder / "tables", hardware, options.cores(workers), scheduler)

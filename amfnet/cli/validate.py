@@ -28,10 +28,10 @@ def command(
     min_qa: MinQa = 0.5,
 ) -> None:
     """Validate total ozone against Brewer, Dobson and other ground stations."""
-    from amfnet.data.ground import read_ground
+    from amfnet.data.ground.stations import read_ground
+    from amfnet.reports.page import check_folder
+    from amfnet.reports.stations import headlines, write_validation
     from amfnet.validation.collocation import Criteria
-    from amfnet.validation.report import check_folder
-    from amfnet.validation.station_report import headlines, write_validation
     from amfnet.validation.stations import Analysis, find_pairs, select_observations
 
     criteria, folder = Criteria(radius_km, hours, sunward), check_folder(output)

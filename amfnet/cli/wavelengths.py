@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Compare single-wavelength AMFs and the spectral AMF with the true one, by direct RT."""
     require_extra("train", "sasktran2")
-    from amfnet.emulator import Emulator
+    from amfnet.emulator.amf import Emulator
     from amfnet.validation.amf_errors import Bench
     from amfnet.validation.wavelengths import study, wavelength_report
 

@@ -1,4 +1,1 @@
-"""The one-step network of Müller et al. (2002): total ozone straight from the spectrum (docs/direct.md).
-
-``instrument``, ``inputs``, ``weights`` and ``retrieval`` need no training library.
-"""
+"""Keeps ``python -m amfnet.direct.example`` working. The one-step network is in ``amfnet.onestep``."""

@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from sklearn.model_selection import train_test_split
 
+from amfnet.emulator.regions import REGIONS, STRATA, Region
 from amfnet.experts.features import features_of
-from amfnet.regions import REGIONS, STRATA, Region
-from amfnet.scenes import SCALARS, Scenes, concatenate, one_per_view
+from amfnet.physics.scenes import SCALARS, Scenes, concatenate, one_per_view
 
 TRAINING, VALIDATION, TEST = range(3)
 _HELD_OUT = 0.04  # of the atmospheres for validation, and as many for the test

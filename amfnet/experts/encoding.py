@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.decomposition import PCA
 
-from amfnet.basis import SpectralBasis
+from amfnet.emulator.basis import SpectralBasis
 from amfnet.experts.features import FRACTIONS, profile_shape
 
 _AMF_COMPONENTS = 7

@@ -14,9 +14,9 @@ import numpy as np
 from amfnet.physics.angles import OZONE_HEIGHT_KM
 from amfnet.physics.layers import AEROSOL_EDGES_HPA, EDGES_HPA, N_LAYERS, layer_slope
 from amfnet.physics.profiles import COLUMN_GRID_DU, v7_table
+from amfnet.physics.scenes import SCALARS, Scenes
 from amfnet.physics.spectra import scaled_temperature
 from amfnet.physics.units import EARTH_RADIUS_KM
-from amfnet.scenes import SCALARS, Scenes
 
 Array = Any  #: an ndarray, or a symbolic tensor
 

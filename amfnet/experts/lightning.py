@@ -15,8 +15,8 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 from rich.console import Console
 from rich.progress import Progress, TimeRemainingColumn
 
+from amfnet._runtime.files import atomic_path
 from amfnet.errors import InputError
-from amfnet.files import atomic_path
 
 # At import, so that the processes of further devices are quiet too.
 for _name in ("lightning.pytorch", "lightning.fabric", "lightning_utilities"):

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from amfnet.recipe import Activation, Network
+from amfnet.emulator.recipe import Activation, Network
 
 _ACTIVATIONS: dict[str, Callable] = {
     "silu": nn.functional.silu,

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from amfnet.emulator.recipe import Recipe
+from amfnet.emulator.regions import Region
 from amfnet.experts.dataset import TEST, TRAINING, VALIDATION, Rows, row_weights
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import features_of
 from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
 from amfnet.experts.regression import Problem, Schedule, fit_ensemble
-from amfnet.recipe import Recipe
-from amfnet.regions import Region
-from amfnet.scenes import Scenes
+from amfnet.physics.scenes import Scenes
 
 # The later stages start near their optimum, and have twelve times the networks on a twelfth of the rows each.
 _EXPERT_RATE, _EXPERT_BATCH = 0.1, 0.25

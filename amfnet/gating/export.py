@@ -14,19 +14,19 @@ import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 
-from amfnet.emulator import Emulator
+from amfnet._runtime.files import atomic_path
+from amfnet.emulator.amf import Emulator
+from amfnet.emulator.metadata import Metadata
+from amfnet.emulator.recipe import Recipe
+from amfnet.emulator.regions import NAMES, REGIONS
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import SUM_LAYERS, describe, profile_shape, v7_layers, v7_terms
 from amfnet.experts.network import Ensemble
-from amfnet.files import atomic_path
 from amfnet.gating.gate import AEROSOL_OF, MAX_SCORE, ZONE_OF, ZONES, Gate, gate_inputs, windows
 from amfnet.gating.graph import Graph, Tensor, network, serialised
 from amfnet.gating.mixture import Mixture
-from amfnet.metadata import Metadata
 from amfnet.physics.layers import N_LAYERS
-from amfnet.recipe import Recipe
-from amfnet.regions import NAMES, REGIONS
-from amfnet.scenes import SCALARS
+from amfnet.physics.scenes import SCALARS
 
 _ROUNDING = 1e-3  # DU: a float32 profile may sum to just outside the domain
 _FIXED_LIMITS = {"relative_azimuth_deg": (-360, 360), "latitude_deg": (-90, 90), "land_fraction": (0, 1)}

@@ -12,11 +12,11 @@ import numpy as np
 import torch
 from torch import nn
 
+from amfnet.emulator.recipe import Recipe
+from amfnet.emulator.regions import REGIONS
 from amfnet.experts.features import Array
 from amfnet.experts.lightning import Hardware, fit
-from amfnet.recipe import Recipe
-from amfnet.regions import REGIONS
-from amfnet.scenes import Scenes
+from amfnet.physics.scenes import Scenes
 
 ZONES = [region for region in REGIONS if region.aerosol == 0]
 #: For each expert, its zone and its aerosol.

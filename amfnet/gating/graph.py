@@ -13,8 +13,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from onnx import helper, numpy_helper
 
 from amfnet import __version__
-from amfnet.onnx_file import sealed
-from amfnet.recipe import Activation
+from amfnet.emulator.onnx_file import sealed
+from amfnet.emulator.recipe import Activation
 
 _OPSET, _IR_VERSION = 20, 9
 _OPERATORS = {

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfnet.basis import SpectralBasis
+from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.recipe import Recipe
+from amfnet.emulator.regions import REGIONS
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import features_of
 from amfnet.experts.network import Ensemble
 from amfnet.gating.gate import Gate
-from amfnet.recipe import Recipe
-from amfnet.regions import REGIONS
-from amfnet.scenes import Scenes
+from amfnet.physics.scenes import Scenes
 
 
 @dataclass(frozen=True)

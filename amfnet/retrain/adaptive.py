@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from amfnet.emulator.recipe import Recipe
+from amfnet.emulator.regions import STRATA
 from amfnet.experts.dataset import row_weights
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import features_of
 from amfnet.experts.network import Ensemble
-from amfnet.recipe import Recipe
-from amfnet.regions import STRATA
+from amfnet.physics.scenes import one_per_view, select
 from amfnet.rt.sampling import Atmospheres, space_filling
-from amfnet.scenes import one_per_view, select
 
 _CANDIDATES = 10  # for each atmosphere chosen
 

@@ -7,12 +7,12 @@ import numpy as np
 import tomli_w
 from matplotlib.figure import Figure
 
-from amfnet.emulator import Emulator
+from amfnet._runtime.files import atomic_path, write_text
+from amfnet.emulator.amf import Emulator
+from amfnet.emulator.regions import REGIONS, Region
 from amfnet.experts.dataset import Rows
 from amfnet.experts.stages import Stages
-from amfnet.files import atomic_path, write_text
 from amfnet.gating.mixture import Mixture
-from amfnet.regions import REGIONS, Region
 
 
 def _error_row(name: str, members: np.ndarray, distilled: np.ndarray) -> str:

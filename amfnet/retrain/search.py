@@ -15,21 +15,21 @@ import tomli_w
 from matplotlib.figure import Figure
 from sqlalchemy.exc import SQLAlchemyError
 
-from amfnet.basis import SpectralBasis
-from amfnet.emulator import Emulator
+from amfnet._runtime.files import write_text
+from amfnet.emulator.amf import Emulator
+from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.recipe import Recipe
+from amfnet.emulator.regions import REGIONS
 from amfnet.errors import InputError
 from amfnet.experts.dataset import Rows
 from amfnet.experts.network import Ensemble
 from amfnet.experts.stages import Stages, fit_encoding
-from amfnet.files import write_text
 from amfnet.gating.export import save_weights
 from amfnet.gating.gate import Gate
 from amfnet.gating.mixture import Mixture
-from amfnet.recipe import Recipe
-from amfnet.regions import REGIONS
-from amfnet.retrain.pipeline import Workplace, gather_rows
-from amfnet.scenes import select
-from amfnet.validation.report import Picture, Section, Table, figure_style, write_report
+from amfnet.physics.scenes import select
+from amfnet.reports.page import Picture, Section, Table, figure_style, write_report
+from amfnet.retrain.chain import Workplace, gather_rows
 
 RECIPE_FILE = "recipe.toml"
 _WIDTHS, _DEPTHS, _ACTIVATIONS, _RATES = (24, 96), (2, 5), ("silu", "tanh", "gelu"), (2e-3, 5e-2)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from amfnet.flags import NO_COLUMN, Flag
-from amfnet.retrieval.doas import LEAST_GOOD_SHARE, MAX_SHIFT_NM, Fit
+from amfnet.data.level2.flags import NO_COLUMN, Flag
+from amfnet.retrieval.fit.doas import LEAST_GOOD_SHARE, MAX_SHIFT_NM, Fit
 
 WORTHLESS_UNCERTAINTY = 0.10  # qa_value falls linearly from 1 to 0 at this relative uncertainty
 HIGH_SOLAR_ZENITH_DEG = 85.0

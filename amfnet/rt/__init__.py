@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from amfnet.physics.scenes import flatten, select
 from amfnet.rt.model import Model
-from amfnet.scenes import flatten, select
 
 __all__ = ["amf"]
 

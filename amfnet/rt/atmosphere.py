@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from amfnet.emulator.recipe import Aerosol
 from amfnet.physics import rayleigh
 from amfnet.physics.layers import AEROSOL_EDGES_HPA, N_LAYERS, SEA_LEVEL_HPA, profile_above
 from amfnet.physics.profiles import v7_profile, v7_temperature
+from amfnet.physics.scenes import Scenes
 from amfnet.physics.spectra import OzoneAbsorption
 from amfnet.physics.units import AIR_MOLECULES_PER_HPA, EARTH_RADIUS_KM, GAS_CONSTANT, GRAVITY, MOLAR_MASS_AIR
-from amfnet.recipe import Aerosol
 from amfnet.rt.solver import Optics
-from amfnet.scenes import Scenes
 
 _MOMENTS = 48  # of the aerosol phase functions; the last is under 1e-3 for an asymmetry of 0.78
 _SLABS_PER_LAYER = 8

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from amfnet.data.cross_sections import load_cross_sections
-from amfnet.metadata import Metadata
+from amfnet.data.auxiliary.cross_sections import load_cross_sections
+from amfnet.emulator.metadata import Metadata
+from amfnet.emulator.recipe import Aerosol, Recipe, Solver
 from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.scenes import VIEW_ANGLES, Scenes
 from amfnet.physics.spectra import SPECTRUM_NM, OzoneAbsorption, malicet
-from amfnet.recipe import Aerosol, Recipe, Solver
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.solver import stokes
-from amfnet.scenes import VIEW_ANGLES, Scenes
 
 # Without ozone, ln I is a cubic in ln wavelength to 1e-7, so four solutions serve a whole spectrum.
 _OZONE_FREE_NM = 330 + 7 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from amfnet.data.climatology import load_climatology
+from amfnet.data.auxiliary.climatology import load_climatology
+from amfnet.emulator.recipe import Grid, Recipe
+from amfnet.emulator.regions import MODES, Region
 from amfnet.physics.climatology import layer_factors
 from amfnet.physics.layers import N_LAYERS
-from amfnet.recipe import Grid, Recipe
-from amfnet.regions import MODES, Region
-from amfnet.scenes import VIEW_ANGLES, Scenes
+from amfnet.physics.scenes import VIEW_ANGLES, Scenes
 
 #: As Scenes, but the two viewing angles are (atmosphere, view) and ``ozone_du`` is always a profile.
 Atmospheres = Scenes

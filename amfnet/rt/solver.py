@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.special import eval_jacobi
 
+from amfnet.emulator.recipe import Solver
 from amfnet.errors import require_extra
-from amfnet.recipe import Solver
 
 _OBSERVER_M = 800e3
 

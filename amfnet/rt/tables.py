@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from amfnet.basis import SpectralBasis
-from amfnet.data.tables import BASIS_FILE, VARIABLES, read_basis, read_table, write_basis, write_table
+from amfnet._runtime.progress import completed, in_order
+from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.recipe import Recipe, Solver
+from amfnet.emulator.regions import REGIONS, STRATA, Region
+from amfnet.physics.scenes import concatenate, one_per_view, select
 from amfnet.physics.spectra import SPECTRUM_NM
-from amfnet.progress import completed, in_order
-from amfnet.recipe import Recipe, Solver
-from amfnet.regions import REGIONS, STRATA, Region
 from amfnet.rt import sampling
 from amfnet.rt.model import Model
 from amfnet.rt.sampling import Atmospheres
-from amfnet.scenes import concatenate, one_per_view, select
+from amfnet.rt.table_files import BASIS_FILE, VARIABLES, read_basis, read_table, write_basis, write_table
 
 _PART_SIZE = 128  # atmospheres
 _BASIS_STREAM = 1000

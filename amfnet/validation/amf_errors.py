@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from amfnet.emulator import Emulator
+from amfnet._runtime.progress import in_order
+from amfnet.emulator.amf import Emulator
 from amfnet.physics.climatology import Climatology, layer_factors, seasonal
 from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.profiles import v7_profile
-from amfnet.progress import in_order
+from amfnet.physics.scenes import SCALARS, Scenes, concatenate, select
+from amfnet.reports.page import Table
 from amfnet.rt.model import Model
-from amfnet.scenes import SCALARS, Scenes, concatenate, select
-from amfnet.validation.report import Table
 
 WAVELENGTH_NM = 325.5
 PERTURBATION = 0.2

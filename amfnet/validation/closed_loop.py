@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from amfnet.data.synthetic import as_level1
+from amfnet._runtime.progress import in_order
 from amfnet.physics.climatology import Climatology, ProfileMap
 from amfnet.physics.layers import column_above
+from amfnet.physics.scenes import VIEW_ANGLES, Scenes, concatenate, one_per_view
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
 from amfnet.physics.spectra import ATLAS_NM, solar_irradiance, to_atlas
-from amfnet.progress import in_order
-from amfnet.retrieval.forward import ALGORITHMS
-from amfnet.retrieval.pipeline import retrieve
+from amfnet.retrieval.ozone.forward import ALGORITHMS
+from amfnet.retrieval.swath import retrieve
 from amfnet.rt.atmosphere import Atmosphere
 from amfnet.rt.model import Model
-from amfnet.scenes import VIEW_ANGLES, Scenes, concatenate, one_per_view
+from amfnet.simulation.synthetic import as_level1
 from amfnet.validation.amf_errors import Bench
 
 SLITS_NM = (0.26, 0.5)

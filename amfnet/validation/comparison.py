@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from amfnet.data.products import Swath
+from amfnet.data.level2.products import Swath
 from amfnet.errors import InputError
 from amfnet.validation.gridding import Grid, mean_where_counted
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from amfnet import __version__
-from amfnet.data.products import Swath
+from amfnet._runtime.files import atomic_path
+from amfnet.data.level2.products import Swath
 from amfnet.errors import InputError
-from amfnet.files import atomic_path
 
 FORMAT_VERSION = 1
 _PERIOD_UNITS = {"day": "datetime64[D]", "month": "datetime64[M]"}

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Legendre
 
-from amfnet.data.products import Swath
-from amfnet.data.scan_correction import ScanCorrection
+from amfnet.data.level2.products import Swath
+from amfnet.data.level2.scan_correction import ScanCorrection
 from amfnet.errors import InputError
 from amfnet.validation.gridding import mean_where_counted
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from amfnet.data.ground import Ground, is_zenith_sky, of_types
-from amfnet.data.products import ProductFiles
-from amfnet.data.text import as_text
+from amfnet._runtime.files import atomic_path
+from amfnet.data.ground.stations import Ground, is_zenith_sky, of_types
+from amfnet.data.level2.products import ProductFiles
+from amfnet.data.text.table import as_text
 from amfnet.errors import InputError
-from amfnet.files import atomic_path
 from amfnet.validation import pair_statistics as statistics
 from amfnet.validation.collocation import Collocator, Criteria
 

@@ -10,18 +10,18 @@ import xarray as xr
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
+from amfnet._runtime.progress import in_order
 from amfnet.errors import InputError
 from amfnet.physics.layers import SEA_LEVEL_HPA
 from amfnet.physics.profiles import v7_profile
+from amfnet.physics.scenes import one_per_view
 from amfnet.physics.spectra import SPECTRUM_NM
-from amfnet.progress import in_order
-from amfnet.retrieval.pipeline import retrieve
+from amfnet.reports.page import Picture, Section, Table, figure_style, write_report
+from amfnet.retrieval.swath import retrieve
 from amfnet.rt.atmosphere import Atmosphere
 from amfnet.rt.model import Model, Spectra
-from amfnet.scenes import one_per_view
 from amfnet.validation.amf_errors import Bench, statistics, statistics_table
 from amfnet.validation.closed_loop import DEFAULT_STRIDE, level1_of
-from amfnet.validation.report import Picture, Section, Table, figure_style, write_report
 
 #: The report's solar zenith angles and range of wavelengths; its views and columns, thinned.
 SOLAR_ZENITHS_DEG = (15.0, 30.0, 43.0, 54.0, 63.0, 70.0, 76.0, 81.0, 85.0, 87.0)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import amfnet
-from amfnet.flags import Flag
+from amfnet.data.level2.flags import Flag
 
 
 def test_columns_follow_from_the_emulators_air_mass_factor(cli, tmp_path):

@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from amfnet.data.scan_correction import load_scan_correction
+from amfnet.data.level2.scan_correction import load_scan_correction
 from tests.validation.overpasses import save, swath
 
 

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from amfnet import batch
-from amfnet.data.scan_correction import ScanCorrection
+from amfnet.data.level2.scan_correction import ScanCorrection
 from amfnet.errors import InputError
+from amfnet.retrieval import batch
 from tests.dask_cluster import local_cluster
-from tests.data import mission_files as missions
+from tests.data.instruments import mission_files as missions
 
 
 @pytest.fixture(scope="module")

@@ -3,13 +3,13 @@ import pytest
 import torch
 
 from amfnet import InputError
+from amfnet.emulator.recipe import Network
 from amfnet.experts.features import features_of
 from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
 from amfnet.experts.regression import Problem, Schedule, fit_ensemble
 from amfnet.physics.layers import column_above
 from amfnet.physics.profiles import v7_profile
-from amfnet.recipe import Network
 from tests.scenes import random_scenes, rms
 
 X = np.random.default_rng(0).uniform(-1, 1, (600, 2)).astype("f4")

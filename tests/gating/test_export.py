@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from amfnet import Emulator
+from amfnet._runtime.files import shipped
+from amfnet.emulator.regions import NAMES, REGIONS
 from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
-from amfnet.files import shipped
 from amfnet.gating.export import load_weights, save_weights
 from amfnet.gating.gate import train_gate
-from amfnet.regions import NAMES, REGIONS
 from tests.scenes import random_scenes
 
 WEIGHTS = shipped("weights") / "amfnet.onnx"

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from amfnet.emulator.recipe import Solver
 from amfnet.physics import ring
 from amfnet.physics.profiles import v7_profile
-from amfnet.recipe import Solver
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.solver import stokes
 from tests.scenes import NO_AEROSOL

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import amfnet
-from amfnet.flags import Flag
+from amfnet.data.level2.flags import Flag
 from tests.scenes import percent, rms
 
 

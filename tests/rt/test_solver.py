@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import amfnet
+from amfnet.emulator.recipe import Aerosol, Solver
 from amfnet.physics.angles import path_factor
 from amfnet.physics.profiles import v7_profile
 from amfnet.physics.spectra import SPECTRUM_NM
-from amfnet.recipe import Aerosol, Solver
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.model import Model
 from amfnet.rt.solver import Optics, _sphere_coefficients, stokes

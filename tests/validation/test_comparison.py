@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from amfnet.data.products import ProductFiles
+from amfnet.data.level2.products import ProductFiles
 from amfnet.errors import InputError
 from amfnet.validation.comparison import compare
 from amfnet.validation.gridding import Grid

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import binned_statistic_2d
 
-from amfnet.data.products import ProductFiles
+from amfnet.data.level2.products import ProductFiles
 from amfnet.errors import InputError
 from amfnet.validation.gridding import Grid, gridded_means
 from tests.validation.overpasses import save, swath

@@ -1,0 +1,1 @@
+"""Plumbing: whole-or-nothing outputs, parallel tasks and progress bars."""

@@ -1,0 +1,1 @@
+"""Users' own climatologies, cross sections and slit functions."""

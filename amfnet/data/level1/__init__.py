@@ -1,0 +1,1 @@
+"""Level 1: its layout, and opening and writing its files."""

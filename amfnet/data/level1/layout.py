@@ -1,0 +1,196 @@
+"""The level-1 layout, and the check that brings a Dataset into it."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from amfnet.data import units
+from amfnet.data.level1.flux import match_flux_units
+from amfnet.data.netcdf.source import Key, check_sizes, lazy_variable, without_fills
+from amfnet.errors import InputError
+from amfnet.physics.spectra import FIT_WINDOW_NM
+
+FORMAT_VERSION = 1
+
+PIXEL = ("scanline", "ground_pixel")
+SPECTRUM = (*PIXEL, "spectral_channel")
+ROW_SPECTRUM = ("ground_pixel", "spectral_channel")
+CORNERS = (*PIXEL, "corner")
+ANGLES = ("solar_zenith_angle", "viewing_zenith_angle", "solar_azimuth_angle", "viewing_azimuth_angle")
+REQUIRED = ("radiance", "wavelength", "time", "latitude", "longitude", *ANGLES)
+
+# name -> (dimensions, kind of unit)
+VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
+    "radiance": (SPECTRUM, None),
+    "radiance_noise": (SPECTRUM, None),
+    "wavelength": (ROW_SPECTRUM, "wavelength"),
+    "irradiance": (ROW_SPECTRUM, None),
+    "irradiance_wavelength": (ROW_SPECTRUM, "wavelength"),
+    "slit_fwhm": (("ground_pixel",), "wavelength"),
+    "slit_shape": (("ground_pixel",), None),
+    **dict.fromkeys(("latitude", "longitude", *ANGLES), (PIXEL, "angle")),
+    **dict.fromkeys(("latitude_bounds", "longitude_bounds"), (CORNERS, "angle")),
+    **dict.fromkeys(("surface_pressure", "cloud_pressure"), (PIXEL, "pressure")),
+    **dict.fromkeys(
+        ("surface_albedo", "land_fraction", "cloud_fraction", "cloud_albedo"), (PIXEL, "fraction")
+    ),
+    "snow_ice": (PIXEL, None),
+}
+
+_SAMPLED_SCANLINES = 48
+
+
+def check_level1(dataset: xr.Dataset, *, flux: bool = True) -> xr.Dataset:
+    """Validate a level-1 Dataset and return it in the standard layout. The input is not changed.
+
+    Dimensions are put in order and missing ones broadcast, wavelengths ascend, fills become NaN, and
+    radiance and irradiance get matching units. Variables along ``scanline`` stay lazy: only a sample
+    is read. What makes the whole Dataset unusable raises InputError; single bad pixels pass.
+    ``flux=False`` leaves the units of radiance alone, for a Dataset whose irradiance is still to come.
+    """
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f"level 1 must be an xarray.Dataset from open_level1, not {type(dataset).__name__}")
+    source = dataset.encoding.get("source", "level 1")
+    check_version(dataset.attrs, source)
+    if missing := [name for name in REQUIRED if name not in dataset.variables]:
+        raise InputError(f"{source}: has no variable {', '.join(missing)}")
+    if "spectral_channel" not in dataset["radiance"].dims:
+        found = ", ".join(map(str, dataset["radiance"].dims))
+        raise InputError(f"{source}: radiance has dimensions ({found}), not ({', '.join(SPECTRUM)})")
+    sizes = {"scanline": 1, "ground_pixel": 1, "corner": 4} | {str(k): n for k, n in dataset.sizes.items()}
+    check_sizes(sizes, source)
+    if sizes["corner"] != 4:
+        raise InputError(f"{source}: corner has size {sizes['corner']:,}, not 4")
+
+    known = {
+        name: _conform(name, dataset.variables[name], sizes, source) for name in VARIABLES if name in dataset
+    }
+    known["time"] = check_time(dataset.variables["time"], sizes["scanline"], source)
+    checked = dataset.drop_vars(
+        [*known, *(dim for dim in PIXEL if dim in dataset and dim not in dataset.dims)]
+    )
+    checked = _ascending(checked.assign(known), source)
+    sample = checked.isel(scanline=slice(None, None, -(-sizes["scanline"] // _SAMPLED_SCANLINES)))
+    _check_values(sample, source)
+    if flux:
+        match_flux_units(checked, sample, source)
+    checked.encoding = dict(dataset.encoding)
+    return checked
+
+
+def check_version(attributes: dict[Any, Any], source: object) -> None:
+    version = attributes.get("format_version", 1)
+    if str(version).strip() not in ("1", "1.0"):
+        raise InputError(
+            f"{source}: has format_version {version}, and this amfnet reads only {FORMAT_VERSION}"
+        )
+
+
+def _conform(name: str, variable: xr.Variable, sizes: dict[str, int], source: object) -> xr.Variable:
+    dims, kind = VARIABLES[name]
+    if variable.dtype.kind not in "biuf":
+        raise InputError(f"{source}: {name} does not hold numbers")
+    variable = variable.isel(
+        {dim: 0 for dim, size in variable.sizes.items() if size == 1 and dim not in dims}
+    )
+    if not set(variable.dims) <= set(dims):
+        found = ", ".join(map(str, variable.dims))
+        raise InputError(f"{source}: {name} has dimensions ({found}), not ({', '.join(dims)})")
+    attrs = dict(variable.attrs)
+    if {"scale_factor", "add_offset"} & set(attrs):
+        raise InputError(f"{source}: {name} is still packed; open the file with open_level1")
+    fills = [fill for key in ("_FillValue", "missing_value") for fill in np.ravel(attrs.pop(key, []))]
+    if kind and not units.is_unit(attrs.get("units"), kind):
+        raise InputError(f"{source}: {name} is in {attrs['units']!r}; it must be in {_unit_name(kind)}")
+    if kind:
+        attrs.setdefault("units", units.UNITS[kind][0])
+    dtype = np.result_type(variable.dtype, np.float32 if "scanline" in dims else np.float64)
+
+    def read(key: Key) -> np.ndarray:
+        parts = dict(zip(dims, key, strict=True))
+        part = variable[tuple(parts[str(dim)] for dim in variable.dims)].compute()
+        shape = {dim: len(range(sizes[dim])[parts[dim]]) for dim in dims}
+        values = without_fills(part.set_dims(shape).values.astype(dtype, order="C"))
+        return np.where(np.isin(values, fills), np.nan, values) if fills else values
+
+    conformed = lazy_variable(dims, [sizes[dim] for dim in dims], dtype, read, **attrs)
+    return conformed if "scanline" in dims else conformed.load()
+
+
+def _unit_name(kind: str) -> str:
+    return "fractions from 0 to 1" if kind == "fraction" else units.UNITS[kind][0]
+
+
+def check_time(variable: xr.Variable, scanlines: int, source: object) -> xr.Variable:
+    variable = variable.to_base_variable()
+    variable = variable.isel({d: 0 for d, size in variable.sizes.items() if size == 1 and d != "scanline"})
+    if variable.dims not in ((), ("scanline",)):
+        raise InputError(
+            f"{source}: time has dimensions ({', '.join(map(str, variable.dims))}), not (scanline)"
+        )
+    values = variable.values
+    if values.dtype.kind in "iuf":
+        values = decode_time(values, variable.attrs.get("units"), source, variable.attrs.get("calendar"))
+    try:
+        values = values.astype("datetime64[ns]")
+    except (ValueError, TypeError):
+        raise InputError(f"{source}: time does not hold dates") from None
+    return xr.Variable("scanline", np.broadcast_to(values, scanlines).copy())
+
+
+def decode_time(values: np.ndarray, unit: object, source: object, calendar: object = None) -> np.ndarray:
+    """datetime64[ns], to the microsecond, from numbers in CF units. NaN and absurd values give NaT."""
+    attrs = {"units": str(unit), "calendar": str(calendar or "standard")}
+    try:
+        # Decoding 0 and 1 gives the epoch and the step, so that one bad value cannot spoil the rest.
+        ends = xr.decode_cf(xr.Dataset({"t": ("n", [0, 1], attrs)}), decode_timedelta=False)["t"].values
+    except (ValueError, OverflowError):
+        ends = np.zeros(2)
+    if ends.dtype.kind != "M":
+        raise InputError(
+            f"{source}: time is in {unit!r}; it needs units such as 'seconds since 2010-01-01', an epoch "
+            "after 1678 and the standard calendar"
+        )
+    offset_us = np.asarray(values, float) * ((ends[1] - ends[0]) / np.timedelta64(1, "us"))
+    epoch = ends[0].astype("datetime64[us]")
+    since_1970_us = offset_us + epoch.astype(float)
+    good = np.abs(since_1970_us) < 7e15  # About 220 years.
+    times = epoch + np.round(np.where(good, offset_us, 0)).astype("timedelta64[us]")
+    return np.where(good, times, np.datetime64("NaT", "us")).astype("datetime64[ns]")
+
+
+def _ascending(dataset: xr.Dataset, source: object) -> xr.Dataset:
+    for name in ("wavelength", "irradiance_wavelength"):
+        if name not in dataset:
+            continue
+        values = dataset[name].values
+        if not np.isfinite(values).any():
+            raise InputError(f"{source}: {name} holds only fill values")
+        if wrong := units.betrayed_unit(values, "wavelength"):
+            raise InputError(f"{source}: the values of {name} look like {wrong}; they must be in nm")
+        if not ((values >= FIT_WINDOW_NM[0]) & (values <= FIT_WINDOW_NM[1])).any():
+            raise InputError(
+                f"{source}: {name} covers {np.nanmin(values):.1f}-{np.nanmax(values):.1f} nm and misses the "
+                f"fitting window, {FIT_WINDOW_NM[0]:.0f}-{FIT_WINDOW_NM[1]:.0f} nm"
+            )
+    steps = np.diff(dataset["wavelength"].values)
+    if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
+        return dataset.isel(spectral_channel=slice(None, None, -1))
+    return dataset
+
+
+def _check_values(sample: xr.Dataset, source: object) -> None:
+    for name, (_, kind) in VARIABLES.items():
+        if name not in sample or kind not in ("pressure", "fraction"):
+            continue
+        if wrong := units.betrayed_unit(sample[name].values, kind):
+            raise InputError(f"{source}: the values of {name} look like {wrong}; they must be {_in(kind)}")
+    if units.in_radians(*(sample[name].values for name in (*ANGLES[:2], "latitude"))):
+        raise InputError(
+            f"{source}: the values of solar_zenith_angle look like radians; they must be in degrees"
+        )
+
+
+def _in(kind: str) -> str:
+    return _unit_name(kind) if kind == "fraction" else f"in {_unit_name(kind)}"

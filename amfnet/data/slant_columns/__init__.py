@@ -1,0 +1,1 @@
+"""Slant columns that were fitted elsewhere."""

@@ -1,0 +1,1 @@
+"""What weights are, and calling them."""

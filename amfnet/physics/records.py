@@ -1,0 +1,50 @@
+"""The base of containers that hold one array for each quantity, with the same first axis in all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+#: Picks along the first axis: a slice, a mask or indices.
+Index = np.ndarray | slice
+
+
+@dataclass(frozen=True)
+class Record:
+    """A frozen dataclass whose fields are arrays, other records, or None where a quantity is absent."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def _present(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def __getitem__(self, which: Index) -> Self:
+        """The entries that a slice, a mask or indices pick."""
+        return replace(self, **{name: value[which] for name, value in self._present().items()})
+
+    def replace(self, **changes: Any) -> Self:
+        """A record with these fields changed. It shares the other arrays with this one."""
+        return replace(self, **changes)
+
+    def updated(self, which: Index, part: Self) -> Self:
+        """A copy in which the picked entries are those of ``part``."""
+        changes = {}
+        for name, value in self._present().items():
+            if isinstance(value, Record):
+                changes[name] = value.updated(which, getattr(part, name))
+            else:
+                changes[name] = value.copy()
+                changes[name][which] = getattr(part, name)
+        return replace(self, **changes)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The entries of all the parts, in order."""
+        joined = {}
+        for name, first in parts[0]._present().items():
+            values = [getattr(part, name) for part in parts]
+            joined[name] = first.concatenate(values) if isinstance(first, Record) else np.concatenate(values)
+        return replace(parts[0], **joined)

@@ -1,0 +1,181 @@
+"""Report folders: one self-contained ``report.html`` and a ``summary.json``; and the figure style.
+
+with figure_style():
+    figure = Figure(figsize=(7, 4))
+    figure.subplots().plot(x, y)
+section = Section("Result", ["A paragraph.", Table(frame, "Caption"), Picture(figure, "Caption")])
+write_report(folder, "Title", [section], {"rms_percent": 0.1})
+"""
+
+import base64
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from amfnet import __version__
+from amfnet._runtime.files import atomic_path, write_text
+from amfnet.errors import InputError
+
+SUMMARY_FORMAT_VERSION = 1
+DPI = 150
+
+# Okabe and Ito's palette, which readers with colour-vision deficiency can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+_STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 11,
+    "font.size": 9,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+}
+
+
+def figure_style() -> AbstractContextManager[None]:
+    """The project's style, for figures made inside the ``with`` block."""
+    return matplotlib.rc_context(_STYLE)
+
+
+def plain_label(text: str) -> str:
+    """A user's text, made safe for a figure, where dollar signs would start a formula."""
+    return text.replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """Write a figure atomically, in the format that the name's ending gives."""
+    with atomic_path(path) as temporary, figure_style():
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=DPI)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table, without its index. ``formats`` maps a column to a format such as ``"+.2f"``."""
+
+    frame: pd.DataFrame
+    caption: str = ""
+    formats: Mapping[str, str] = field(default_factory=dict)
+    folded: bool = False  # closed until the reader clicks the caption
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading over paragraphs (strings), bullet lists (lists of strings), tables and pictures."""
+
+    title: str
+    parts: Sequence[str | list[str] | Table | Picture]
+
+
+def write_report(
+    folder: str | Path, title: str, sections: Sequence[Section], summary: Mapping[str, Any]
+) -> Path:
+    """Write ``report.html`` and ``summary.json`` into ``folder``, and return the former's path.
+
+    All text is escaped. In the summary, NaN and infinities become null and data frames lists of rows.
+    """
+    folder = check_folder(folder)
+    template = (Path(__file__).parent / "report.html.j2").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    page = environment.from_string(template).render(
+        title=title,
+        version=__version__,
+        sections=[(section.title, [_rendered(part) for part in section.parts]) for section in sections],
+    )
+    content = {"format_version": SUMMARY_FORMAT_VERSION, "amfnet_version": __version__, **summary}
+    text = json.dumps(_jsonable(content), indent=2, allow_nan=False)
+    write_text(folder / "report.html", page)
+    write_text(folder / "summary.json", text + "\n")
+    return folder / "report.html"
+
+
+def check_folder(folder: str | Path) -> Path:
+    """Refuse a report folder that is a file; call this before long work."""
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file, where a report folder is to be written")
+    return folder
+
+
+def _rendered(part: str | list[str] | Table | Picture) -> dict[str, Any]:
+    if isinstance(part, str):
+        return {"kind": "text", "text": part}
+    if isinstance(part, list):
+        return {"kind": "list", "entries": part}
+    if isinstance(part, Picture):
+        png = io.BytesIO()
+        with figure_style():
+            part.figure.savefig(png, format="png", dpi=DPI)
+        return {
+            "kind": "picture",
+            "png": base64.b64encode(png.getvalue()).decode("ascii"),
+            "width": round(part.figure.get_figwidth() * 100),
+            "caption": part.caption,
+        }
+    names = [str(name) for name in part.frame.columns]
+    return {
+        "kind": "table",
+        "caption": part.caption,
+        "folded": part.folded,
+        "names": names,
+        "numeric": [pd.api.types.is_numeric_dtype(kind) for kind in part.frame.dtypes],
+        "rows": [
+            [_cell(value, part.formats.get(name)) for name, value in zip(names, row, strict=True)]
+            for row in part.frame.itertuples(index=False)
+        ],
+    }
+
+
+def _cell(value: Any, spec: str | None) -> str:
+    if pd.isna(value):
+        return "\N{EN DASH}"
+    if isinstance(value, float | np.floating):
+        return format(value, spec or ".2f")
+    return format(value, spec) if spec and not isinstance(value, str) else str(value)
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return _jsonable(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return _jsonable(value[()])
+    if isinstance(value, list | tuple | np.ndarray | pd.Series):
+        return [_jsonable(item) for item in value]
+    if value is None or pd.isna(value):
+        return None
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Path | np.datetime64):
+        return str(value)
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

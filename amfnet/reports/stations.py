@@ -1,0 +1,186 @@
+"""The report of ``amfnet validate``."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from amfnet.data.ground.stations import Ground
+from amfnet.data.level2.products import ProductFiles
+from amfnet.plot import stations as figures
+from amfnet.plot.charts import LABELS, short_label
+from amfnet.reports.page import Picture, Section, Table, figure_style, write_report
+from amfnet.validation.collocation import Criteria
+from amfnet.validation.pair_statistics import LEAST_DRIFT_DAYS, LEAST_PAIRS_TO_RANK, Slope
+from amfnet.validation.stations import Analysis, write_pairs
+
+# term of the fit -> (key in summary.json, heading, format)
+_SLOPES = {
+    "decade": ("drift_percent_per_decade", "Drift (% per decade)", ".2f"),
+    "solar_zenith_angle": ("solar_zenith_percent_per_degree", "Solar zenith angle (% per degree)", ".4f"),
+    "ground_pixel": ("scan_percent_per_pixel", "Scan position (% per pixel)", ".4f"),
+}
+_HEADINGS = LABELS | {
+    "longitude": "Longitude (°)",
+    "mean_percent": "Mean (%)",
+    "standard_error_percent": "Standard error (%)",
+    "std_percent": "Standard deviation (%)",
+    "median_percent": "Median (%)",
+    "consistency_percent": "Consistency (%)",
+}
+_FORMATS = {"Pairs": ",", "Mean (%)": "+z.2f", "Median (%)": "+z.2f", "Correlation": ".3f", "Month": "%Y-%m"}
+
+
+def write_validation(
+    folder: Path,
+    analysis: Analysis,
+    files: ProductFiles,
+    ground: Ground,
+    criteria: Criteria,
+    types: Sequence[str],
+    warnings: Sequence[str],
+) -> Path:
+    """Write ``pairs.csv``, ``summary.json`` and ``report.html``; return the last one's path."""
+    skipped = ground.skipped + files.skipped
+    remarks = [f"Skipped: {message}" for message in skipped] + list(warnings)
+    dates = analysis.pairs["date"]
+    inputs = [
+        f"Satellite: {files}",
+        f"Ground: {len(ground.observations):,} observations in {len(ground.files):,} file(s), from "
+        f"{ground.observations['station'].nunique():,} station(s); types used: {', '.join(types)}",
+        f"Pairs: from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}; each is a row of pairs.csv",
+    ]
+    with figure_style():
+        sections = [
+            _result(analysis, criteria, len(remarks)),
+            _dependences(analysis),
+            _series(analysis),
+            _distribution(analysis),
+            _stations(analysis, ground),
+            Section("Inputs", [inputs]),
+            *([Section("Warnings", [remarks])] if remarks else []),
+        ]
+    summary = _summary(analysis) | {
+        "settings": asdict(criteria) | {"min_qa": files.min_qa, "obs_types": list(types)},
+        "files": {"level2": len(files.paths), "ground": len(ground.files)},
+        "skipped": skipped,
+        "warnings": list(warnings),
+    }
+    write_pairs(analysis.pairs, folder / "pairs.csv")
+    return write_report(folder, "Total ozone against ground stations", sections, summary)
+
+
+def headlines(analysis: Analysis) -> list[str]:
+    """One line for each instrument type."""
+    return [
+        f"{name}: {result['pairs']:,} pair(s) at {result['stations']} station(s), satellite - ground = "
+        f"{result['mean_percent']:+z.2f} %"
+        + (f", standard deviation {result['std_percent']:.2f} %" if result["pairs"] > 1 else "")
+        for name, result in analysis.by_instrument.items()
+    ]
+
+
+def _summary(analysis: Analysis) -> dict[str, Any]:
+    instruments: dict[str, dict[str, Any]] = {}
+    for name, result in analysis.by_instrument.items():
+        slopes = {_SLOPES[term][0]: asdict(slope) for term, slope in analysis.slopes[name].items()}
+        drifts = {side: asdict(drift) for (own, side), drift in analysis.drifts.items() if own == name}
+        instruments[name] = {**result, **slopes, "hemisphere_drift_percent_per_decade": drifts}
+    monthly = analysis.monthly.assign(month=analysis.monthly["month"].dt.strftime("%Y-%m"))
+    tables = {"month": monthly, "latitude_month": analysis.latitude_month, "station": analysis.stations}
+    return {**analysis.overall, "instruments": instruments, "by": analysis.binned | tables}
+
+
+def _table(frame: pd.DataFrame, caption: str, folded: bool = False, **formats: str) -> Table:
+    named = frame.rename(columns=lambda name: _HEADINGS.get(name, name.capitalize()))
+    return Table(named, caption, _FORMATS | {_HEADINGS[name]: spec for name, spec in formats.items()}, folded)
+
+
+def _with_error(slope: Slope, spec: str) -> str | None:
+    return f"{slope.value:+z{spec}} ± {slope.standard_error:{spec}}" if np.isfinite(slope.value) else None
+
+
+def _result(analysis: Analysis, criteria: Criteria, remarks: int) -> Section:
+    results = list(analysis.by_instrument.items())
+    if len(results) > 1:
+        results.append(("All together", analysis.overall))
+    table = pd.DataFrame([{"instrument": name, **result} for name, result in results])
+    when = "on its local day" if criteria.hours is None else f"within {criteria.hours:g} hours"
+    parts: list[Any] = [
+        _table(table, "Difference = 100 (satellite \N{MINUS SIGN} ground) / ground"),
+        f"A pair is a station's column for one day and the nearest pixel within {criteria.radius_km:g} km, "
+        f"{when}. " + "Zenith-sky observations are moved towards the sun. " * criteria.sunward + "Standard "
+        "errors allow for pairs that share a station or a month, where there are at least five of these.",
+    ]
+    if remarks:
+        parts.append(f"See the {remarks} warning(s) at the end before using these numbers.")
+    if len(analysis.instruments) > figures.MOST_SERIES:
+        parts.append(f"Figures show the first {figures.MOST_SERIES} instrument types; tables show all.")
+    return Section("Result", parts)
+
+
+def _dependences(analysis: Analysis) -> Section:
+    fits = [
+        {"instrument": name}
+        | {_SLOPES[term][1]: _with_error(slope, _SLOPES[term][2]) for term, slope in fit.items()}
+        for name, fit in analysis.slopes.items()
+    ]
+    parts: list[Any] = [
+        Picture(
+            figures.dependence_figure(analysis),
+            "Mean difference in each bin; bars are one standard deviation.",
+        ),
+        _table(
+            pd.DataFrame(fits), "Slopes ± standard error, fitted together with an offset for each station"
+        ),
+    ]
+    if any(value is None for fit in fits for value in fit.values()):
+        parts.append(
+            f"A dash marks a slope that the pairs cannot give. A drift needs {LEAST_DRIFT_DAYS} days."
+        )
+    for name, table in analysis.binned.items():
+        parts.append(_table(table, f"By {short_label(name)} (bin centres)", True, **{name: "g"}))
+    return Section("Dependences", parts)
+
+
+def _series(analysis: Analysis) -> Section:
+    parts: list[Any] = ["No month has the two pairs that a monthly mean needs."]
+    if not analysis.monthly.empty:
+        caption = (
+            "Monthly means of two or more pairs; bars are the standard error of the mean. "
+            "Dashed lines have the slope of the hemisphere's drift, where one can be fitted."
+        )
+        parts = [
+            Picture(figures.monthly_figure(analysis), caption),
+            _table(analysis.monthly, "By month", True),
+        ]
+    caption = "Mean difference by 10° band and calendar month. Grey cells have no pairs."
+    return Section("Time and season", [*parts, Picture(figures.latitude_month_figure(analysis), caption)])
+
+
+def _distribution(analysis: Analysis) -> Section:
+    caption = "Differences, with their mean ± standard deviation. The end bars include all beyond them."
+    return Section(
+        "Distribution",
+        [
+            Picture(figures.histogram_figure(analysis), caption),
+            Picture(figures.scatter_figure(analysis), "Satellite against ground columns, with the 1:1 line."),
+        ],
+    )
+
+
+def _stations(analysis: Analysis, ground: Ground) -> Section:
+    table = analysis.stations
+    doubtful = table["station"].isin(ground.observations.query("doubtful_position")["station"])
+    if doubtful.any():
+        table = table.assign(note=np.where(doubtful, "longitude in doubt", ""))
+    text = (
+        "Consistency is the root sum of squares of a station's standard deviation and of its mean's distance "
+        "from the median station of its instrument type; lower is better. Stations with fewer than "
+        f"{LEAST_PAIRS_TO_RANK} pairs come last."
+    )
+    picture = Picture(figures.station_map(analysis), "Mean difference at each station.")
+    return Section("Stations", [picture, text, _table(table, "Stations, the most consistent first")])

@@ -1,0 +1,1 @@
+"""The spectral fit, for any gas: calibration, references and DOAS."""

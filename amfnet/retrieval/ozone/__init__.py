@@ -1,0 +1,1 @@
+"""From ozone's slant column to its vertical column."""

@@ -1,0 +1,127 @@
+"""The netCDF files of a table folder: RT tables and their spectral basis. docs/training.md has the layout."""
+
+import json
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from amfnet import __version__
+from amfnet._runtime.files import atomic_path
+from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.recipe import Recipe
+from amfnet.errors import InputError
+
+FORMAT_VERSION = 1
+BASIS_FILE = "spectral_basis.nc"
+
+_ROWS, _SPECTRA = ("atmosphere", "view"), ("atmosphere", "view", "node")
+#: Dimensions and units. Where a recipe has a draft, ``amf`` and its partner are NaN for unpaired atmospheres.
+VARIABLES = {
+    "solar_zenith_deg": (("atmosphere",), "degree"),
+    "albedo": (("atmosphere",), "1"),
+    "pressure_hpa": (("atmosphere",), "hPa"),
+    "latitude_deg": (("atmosphere",), "degrees_north"),
+    "land_fraction": (("atmosphere",), "1"),
+    "ozone_du": (("atmosphere", "layer"), "DU"),
+    "viewing_zenith_deg": (_ROWS, "degree"),
+    "relative_azimuth_deg": (_ROWS, "degree"),
+    "amf": (_SPECTRA, "1"),
+    "log_radiance_ozone_free": (_SPECTRA, "1"),
+    "draft_amf": (_SPECTRA, "1"),
+    "draft_log_radiance_ozone_free": (_SPECTRA, "1"),
+}
+_BASIS_DIMS = {
+    "nodes_nm": ("node",),
+    "amf_map": ("node", "wavelength"),
+    "radiance_map": ("node", "wavelength"),
+    "ozone_absorption": ("power", "atlas_wavelength"),
+}
+_SECTIONS = (
+    "seed",
+    "domain",
+    "regions",
+    "sampling",
+    "aerosol",
+    "cross_sections",
+    "profiles",
+    "rt",
+    "draft",
+    "spectrum",
+)
+
+
+def table_settings(recipe: Recipe) -> dict[str, object]:
+    """The recipe's keys that decide the tables, by dotted name."""
+    flat: dict[str, object] = {}
+
+    def add(key: str, value: object) -> None:
+        if isinstance(value, dict):
+            for name, inner in value.items():
+                add(f"{key}.{name}", inner)
+        elif value is not None and not key.startswith("sampling.adaptive"):
+            flat[key] = value
+
+    content = recipe.portable()
+    for section in _SECTIONS:
+        add(section, content.get(section))
+    return flat
+
+
+def _write(dataset: xr.Dataset, path: Path, recipe: Recipe) -> None:
+    dataset.attrs = {
+        "title": "amfnet radiative-transfer table",
+        "format_version": FORMAT_VERSION,
+        "source": f"amfnet {__version__}, SASKTRAN2 {version('sasktran2')}",
+        "date_created": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
+        "settings": json.dumps(table_settings(recipe)),
+    } | dataset.attrs
+    with atomic_path(path) as temporary:
+        try:
+            dataset.to_netcdf(temporary, engine="netcdf4")
+        except RuntimeError as error:
+            raise InputError(f"{path}: cannot be written; is the disk full? ({error})") from None
+
+
+def _read(path: Path, recipe: Recipe, needed: list[str]) -> xr.Dataset:
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4")
+        stored, found = json.loads(dataset.attrs["settings"]), int(dataset.attrs["format_version"])
+        dataset[needed]
+    except (OSError, RuntimeError, ValueError, KeyError):
+        raise InputError(
+            f"{path}: is damaged or not an amfnet table; delete it to have it computed again"
+        ) from None
+    if found > FORMAT_VERSION:
+        raise InputError(f"{path}: has table format {found}, newer than this amfnet reads; upgrade amfnet")
+    wanted = table_settings(recipe)
+    for key in sorted(wanted.keys() | stored.keys()):
+        if wanted.get(key) != stored.get(key):
+            raise InputError(
+                f"{path}: does not match the recipe: {key} is {stored.get(key)} there and {wanted.get(key)} "
+                "in the recipe; use another folder, or delete this one"
+            )
+    return dataset
+
+
+def write_table(path: Path, arrays: dict[str, np.ndarray], nodes_nm: np.ndarray, recipe: Recipe) -> None:
+    variables = {name: (VARIABLES[name][0], a, {"units": VARIABLES[name][1]}) for name, a in arrays.items()}
+    _write(xr.Dataset(variables, {"node": ("node", nodes_nm, {"units": "nm"})}), path, recipe)
+
+
+def read_table(path: Path, recipe: Recipe) -> dict[str, np.ndarray]:
+    """A table's arrays; an error unless it was made from the same settings."""
+    dataset = _read(path, recipe, [name for name in VARIABLES if not name.startswith("draft")])
+    return {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset}
+
+
+def write_basis(folder: Path, basis: SpectralBasis, recipe: Recipe) -> None:
+    variables = {name: (_BASIS_DIMS[name], values) for name, values in basis.arrays().items()}
+    _write(xr.Dataset(variables, attrs={"title": "amfnet spectral basis"}), folder / BASIS_FILE, recipe)
+
+
+def read_basis(folder: Path, recipe: Recipe) -> SpectralBasis:
+    dataset = _read(folder / BASIS_FILE, recipe, list(_BASIS_DIMS))
+    return SpectralBasis.from_arrays({name: dataset[name].to_numpy() for name in _BASIS_DIMS})

@@ -1,0 +1,29 @@
+"""Level 1 from simulated arrays."""
+
+import numpy as np
+import xarray as xr
+
+from amfnet.data.level1.layout import PIXEL, VARIABLES
+
+_UNITS_OF_KIND = {"wavelength": "nm", "angle": "degree", "pressure": "hPa", "fraction": "1", None: "1"}
+_LAYOUT = {name: (dims, _UNITS_OF_KIND[kind]) for name, (dims, kind) in VARIABLES.items()}
+_LAYOUT["true_ozone_total_column"] = PIXEL, "DU"
+_UNITS = {
+    "radiance": "W m-2 nm-1 sr-1",
+    "radiance_noise": "W m-2 nm-1 sr-1",
+    "irradiance": "W m-2 nm-1",
+    "latitude": "degrees_north",
+    "longitude": "degrees_east",
+}
+
+
+def as_level1(arrays: dict[str, np.ndarray], source: str) -> xr.Dataset:
+    """A Dataset of arrays named as in level 1, with radiometry in watts."""
+    variables = {"time": xr.Variable("scanline", arrays["time"])}
+    for name in sorted(arrays.keys() - {"time"}):
+        dims, units = _LAYOUT[name]
+        values = arrays[name].astype(np.float32 if "scanline" in dims else float, copy=False)
+        variables[name] = xr.Variable(dims, values, {"units": _UNITS.get(name, units)})
+    return xr.Dataset(
+        variables, attrs={"title": "Simulated level 1", "instrument": "simulated", "source": source}
+    )

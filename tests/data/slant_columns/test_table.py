@@ -1,0 +1,123 @@
+import csv
+
+import numpy as np
+import pytest
+
+from amfnet.data.slant_columns.table import read_slant_table
+from amfnet.errors import InputError
+
+# The layout that QDOAS's output routines write: comments, then a header and rows that end in a tab.
+QDOAS = (
+    "# Calib.RMS\tCalib.Shift(Ref)\t\n# 1.0e-03\t0.01\t\n# Results obtained using Qdoas\n"
+    "# Spec No\tDate & time (YYYYMMDDhhmmss)\tSZA(A)\tSZA(B)\tSZA(C)\tSolar Azimuth Angle\tLoS ZA\t"
+    "LoS Azimuth\tLongitude\tLatitude\tCloud fraction\tCloud Top Pressure\tuv.RMS\tuv.SlCol(O3_223)\t"
+    "uv.SlErr(O3_223)\tuv.SlCol(o3_243)\tuv.SlCol(NO2)\t\n"
+    "   1\t20070301093000.187500\t39.0\t   40.000000\t41.0\t170.0\t20.0\t-160.0\t4.0\t51.0\t0.25\t600.0\t"
+    "1.0e-03\t 2.0000e+19\t1.0e+17\t 6.8670e+18\t1.0e+16\t\n"
+    "   2\t20070301093001.000000\t49.0\t   50.000000\t51.0\t10.0\t30.0\t100.0\t5.0\t52.0\t999.999000\t"
+    "999.999000\t1.0e-03\t9.9692e+306\t1.0e+17\t 1.0000e+18\t1.0e+16\t\n"
+)
+HEAD = "sza,vza,raa,lat"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, *options):
+        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+        return read_slant_table(tmp_path / "t.csv", *options)
+
+    return read
+
+
+def test_qdoas_output(read):
+    with pytest.raises(InputError, match=r"'uv.SlCol\(O3_223\)', 'uv.SlCol\(o3_243\)' all hold ozone"):
+        read(QDOAS)
+    arguments = read(QDOAS, ["uv.SlCol(O3_223)", "uv.SlCol(O3_243)"]).arguments
+    assert arguments.pop("time")[0] == np.datetime64("2007-03-01T09:30:00.1875")
+    expected = {
+        "slant_column_du": [1000, np.nan],  # 2.6867e19 molecules cm-2
+        "solar_zenith_deg": [40, 50],
+        "viewing_zenith_deg": [20, 30],
+        "relative_azimuth_deg": [30, 90],
+        "latitude_deg": [51, 52],
+        "longitude_deg": [4, 5],
+        "cloud_fraction": [0.25, np.nan],
+        "cloud_pressure_hpa": [600, np.nan],
+    }
+    assert set(arguments) == set(expected)
+    for name, values in expected.items():
+        np.testing.assert_allclose(arguments[name], values, err_msg=name)
+
+
+def test_the_error_belongs_to_the_chosen_column(read):
+    first, second = (read(QDOAS, [f"uv.SlCol(O3_{kelvin})"]).arguments for kelvin in (223, 243))
+    np.testing.assert_allclose(first["slant_column_error_du"], 1e17 / 2.6867e16)
+    assert "slant_column_error_du" not in second
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "slant_column_du,solar_zenith_deg,viewing_zenith_deg,relative_azimuth_deg,latitude_deg,albedo,"
+        "pressure_hpa,cloud_fraction,time\n1000,40,20,30,51,0.05,900,0.25,2007-03-01",
+        "ozone_slant_column,solar_zenith_angle,viewing_zenith_angle,solar_azimuth_angle,viewing_azimuth_angle,"
+        "latitude,surface_albedo,surface_pressure,cloud_fraction,date\n"
+        "2.6867e19,40,20,350,20,51,0.05,900,0.25,2007-03-01",
+        "O3 SCD [mol/m²];SZA (°);VZA [rad];RAA;Lat;Albedo (%);Surface pressure (Pa);CF;Year;Day number\n"
+        "0,446137;40;0,349066;330;51;5;90000;25%;2007;60",
+        "scd,sza,vza,raa,lat,albedo,pressure,cf,Date (DD/MM/YYYY),Time (hh:mm:ss)\n"
+        "molec/cm2,deg,deg,deg,deg,1,hPa,%,,\n2.6867e19,40,20,-30,51,0.05,900,25,01/03/2007,09:30:00",
+    ],
+)
+def test_spellings_and_stated_units(read, text):
+    arguments = read(text).arguments
+    assert arguments.pop("time") == np.datetime64("2007-03-01")
+    assert {name: values[0] for name, values in arguments.items()} == pytest.approx(
+        dict(slant_column_du=1000, solar_zenith_deg=40, viewing_zenith_deg=20, relative_azimuth_deg=30,
+             latitude_deg=51, albedo=0.05, pressure_hpa=900, cloud_fraction=0.25),
+        rel=1e-5,
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{HEAD},no2\n40,20,30,51,1e16", "has no column for slant_column_du"),
+        ("sza,vza,saa,lat,scd\n40,20,30,51,900", "has no column for relative_azimuth_deg"),
+        (f"{HEAD},scd\n40,20,30,51,0.4", "'scd' is about 0.4"),
+        (f"{HEAD},scd_du\n40,20,30,51,2e19", "no total ozone slant column in DU$"),
+        (f"{HEAD},scd\nforty,20,30,51,900", "line 2, column 'sza': 'forty' is not a number"),
+        (f"{HEAD},scd,pressure\n40,20,30,51,900,90000", "'pressure' look like Pa"),
+        (f"{HEAD},scd,albedo\n40,20,30,51,900,5", "'albedo' look like per cent"),
+        (f"{HEAD},scd\n0.7,0.3,1,51,900\n0.8,0.2,1,52,900", "look like radians"),
+        (f"{HEAD},scd,date\n40,20,30,51,900,01/03/2007", "day or the month first"),
+    ],
+)
+def test_bad_tables(read, text, message):
+    with pytest.raises(InputError, match=f"t.csv: .*{message}"):
+        read(text)
+
+
+def test_output_keeps_the_users_columns_as_text(read, tmp_path):
+    slant = read(
+        "=id;sza;vza;raa;lat;scd;air_mass_factor;cloud_fraction\n=A1;40,5;20;30;-51;900;2,5;0\n007;x;1;1;1;1000;;0"
+    )
+    results = {
+        "air_mass_factor": np.array([2.25, np.nan]),
+        "cloud_fraction": np.ones(2),
+        "flags": np.array([0, 2]),
+    }
+    slant.write(results, tmp_path / "out.csv")
+    assert list(csv.reader((tmp_path / "out.csv").read_text().splitlines())) == [
+        [
+            "'=id",
+            *HEAD.split(","),
+            "scd",
+            "input_air_mass_factor",
+            "cloud_fraction",
+            "air_mass_factor",
+            "flags",
+        ],
+        ["'=A1", "40.5", "20", "30", "-51", "900", "2.5", "0", "2.25", "0"],
+        ["007", "x", "1", "1", "1", "1000", "", "0", "", "2"],
+    ]

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from amfnet.errors import InputError
+from amfnet.physics.sphere import destination, distance_km, unit_vectors
+from amfnet.plot.maps import grid_map, swath_field, swath_map
+from amfnet.plot.projections import Global, Polar, Region, coastlines
+from amfnet.validation.gridding import Grid
+from tests.validation.overpasses import orbit, swath
+
+
+def test_equal_earth_matches_proj():
+    pyproj = pytest.importorskip("pyproj")
+    latitude, longitude = np.random.default_rng(0).uniform([-90, -180], [90, 180], (50, 2)).T
+    expected = pyproj.Proj("+proj=eqearth +R=1")(longitude, latitude)
+    np.testing.assert_allclose(Global().forward(latitude, longitude), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("view", "sign"), [(Global(), 1), (Polar(1), 1), (Polar(-1), -1), (Region(0, 90, 90, 270), 1)]
+)
+def test_inverse_undoes_forward(view, sign):
+    place = np.random.default_rng(1).uniform([45, -180], [89, 180], (200, 2)).T * [[sign], [1]]
+    assert distance_km(unit_vectors(*view.inverse(*view.forward(*place))), unit_vectors(*place)).max() < 1
+
+
+def test_destination_crosses_the_pole_and_the_date_line():
+    degree_km = np.pi * 6371 / 180
+    reached = destination(
+        np.array([89.0, 0]), np.array([10.0, 179]), np.array([0, 90]), np.full(2, 3 * degree_km)
+    )
+    np.testing.assert_allclose(reached, [[88, 0], [-170, -178]], atol=1e-9)
+
+
+def test_coastlines_pass_known_capes_and_avoid_open_sea():
+    coast = unit_vectors(*coastlines())
+    agulhas, comorin, finisterre, byron = (-34.83, 20.0), (8.08, 77.55), (42.88, -9.27), (-28.63, 153.64)
+    for cape in (agulhas, comorin, finisterre, byron):
+        assert np.nanmin(distance_km(coast, unit_vectors(*cape))) < 20
+    assert np.nanmin(distance_km(coast, unit_vectors(-48.9, -123.4))) > 2000  # Point Nemo
+
+
+def test_a_swath_over_the_date_line_and_a_pole_is_drawn_where_it_lies():
+    level2 = orbit("2020-03-20T01:30", scanlines=16, rows=30)
+    latitude, longitude = level2.latitude.values, level2.longitude.values
+    numbers = np.arange(latitude.size, dtype=float).reshape(latitude.shape)
+    field = swath_field(latitude, longitude, numbers)
+    np.testing.assert_array_equal(field(latitude, longitude), numbers)
+    assert np.isfinite(field(np.array([0.0, 0, 90, -90]), np.array([179.9, -179.9, 0, 0]))).all()
+    assert np.isnan(field(np.zeros(9), np.linspace(-160, 160, 9))).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 5), (5, 1)])
+def test_swaths_without_neighbours_are_drawn(shape):
+    line = np.linspace(10, 11, max(shape)).reshape(shape)
+    assert swath_field(line, line, line)(line, line) == pytest.approx(line)
+
+
+def test_swath_map_leaves_out_poor_pixels():
+    level2 = swath([[0], [1]], [179.5, -179.5], [[250, 260], [270, 500]], qa_value=[[1, 1], [0.5, 0.4]])
+    axes = swath_map(level2).axes[0]
+    assert set(np.unique(axes.images[0].get_array().compressed())) == {250, 260, 270}
+    assert np.ptp(axes.get_xlim()) < 10  # a region across the date line, not the whole globe
+    with pytest.raises(InputError, match="no pixel to draw"):
+        swath_map(level2, min_qa=1.1)
+
+
+@pytest.mark.parametrize(("name", "view", "latitude"), [("global", Global(), 45), ("south", Polar(-1), -75)])
+def test_a_cell_has_its_colour_at_its_place_in_the_picture(name, view, latitude):
+    grid = Grid(30)
+    values = np.full(grid.shape, 200.0)
+    values.flat[grid.cell(latitude, -165)] = 400
+    figure = grid_map(values, view=name, limits=(200, 400))
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    picture = np.asarray(canvas.buffer_rgba())[::-1]
+    for longitude, viridis_end in ((-165, (253, 231, 37)), (165, (68, 1, 84))):
+        x, y = figure.axes[0].transData.transform(view.forward(np.array(latitude + 5), np.array(longitude)))
+        around = picture[int(y) - 3 : int(y) + 4, int(x) - 3 : int(x) + 4, :3]
+        assert np.median(around, axis=(0, 1)) == pytest.approx(viridis_end, abs=2)
