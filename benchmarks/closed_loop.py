@@ -3,8 +3,8 @@
 ``amfnet accuracy`` solves every twentieth wavelength; the last line shows what that changes.
 """
 
-from amfnet import Emulator
 from amfnet._runtime.parallel import usable_cores
+from amfnet.emulator.weights import Weights
 from amfnet.reports.accuracy import loop_statistics
 from amfnet.validation.amf_errors import Bench, statistics
 from amfnet.validation.closed_loop import closed_loop
@@ -14,7 +14,7 @@ ATMOSPHERES = 16
 
 
 def main() -> None:
-    bench = Bench(Emulator.load(), usable_cores())
+    bench = Bench(Weights.load(), usable_cores())
     full, strided = closed_loop(bench, ATMOSPHERES, seed=1, stride=1), closed_loop(bench, ATMOSPHERES, seed=1)
     print(loop_statistics(full).to_string(index=False, float_format="%.3f"))
     for slit, part in full[full["solar_zenith_deg"] <= 85].groupby("slit_nm"):

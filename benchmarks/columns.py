@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 import amfnet
+from amfnet.emulator.weights import Weights
 from amfnet.simulation.simulate import Simulation, emulated_light, simulate
 from amfnet.validation.amf_errors import statistics
 from benchmarks.measure import show
@@ -58,10 +59,10 @@ def other_rt_model(folder: Path) -> None:
 
 
 def simulated() -> None:
-    emulator, shares = amfnet.Emulator.load(), []
+    emulator, shares = Weights.load(), []
     for month in range(_ORBITS):
         settings = Simulation(np.datetime64(f"2023-{month + 1:02}-01T12"), 150, 20, seed=month)
-        (level1,) = simulate(settings, emulated_light(emulator), emulator._metadata.basis, "the emulator")
+        (level1,) = simulate(settings, emulated_light(emulator), emulator.basis, "the emulator")
         shares.append(within_one_sigma(amfnet.retrieve(level1), level1["true_ozone_total_column"].values))
     figure = f"{np.mean(shares):.0f} % ({min(shares):.0f}-{max(shares):.0f})"
     show(f"{_ORBITS} simulated orbits: errors within one sigma", figure, "60-80 %")

@@ -18,10 +18,11 @@ from amfnet.physics.angles import relative_azimuth
 from amfnet.physics.layers import column_above
 from amfnet.physics.profiles import v7_profile
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
-from amfnet.physics.spectra import ATLAS_NM, malicet, no2_absorption
+from amfnet.physics.spectra import malicet, no2_absorption
 from benchmarks.measure import best_time, show
 from benchmarks.table import TableAmf
 
+GRID = malicet().window
 ROWS, SCANLINES, SCIPY_PIXELS = 450, 2000, 200
 AMFNET = [sys.executable, "-m", "amfnet"]
 _BARE = ["irradiance", "slit_fwhm", "slit_shape", "surface_albedo", "surface_pressure", "land_fraction",
@@ -46,11 +47,11 @@ def scipy_pixels(row: xr.Dataset) -> tuple[float, float]:
     row = row.isel(spectral_channel=(row["wavelength"] >= 325) & (row["wavelength"] <= 335))
     grid, table = row["wavelength"].values, TableAmf()
     slit = Convolution(
-        SuperGaussianSlit.symmetric(row["slit_fwhm"].values, row["slit_shape"].values), grid[None]
+        SuperGaussianSlit.symmetric(row["slit_fwhm"].values, row["slit_shape"].values), grid[None], GRID
     )
-    cold, warm = malicet()(ATLAS_NM, 221.0), malicet()(ATLAS_NM, 241.0)
-    absorbers = slit(np.array([cold, cold - warm, no2_absorption(ATLAS_NM)]))[0]
-    filling = ring.ring_polynomial(slit(ring.ring_spectra(malicet())))[0, :, :1]
+    cold, warm = malicet()(GRID.grid_nm, 221.0), malicet()(GRID.grid_nm, 241.0)
+    absorbers = slit(np.array([cold, cold - warm, no2_absorption(GRID.grid_nm)]))[0]
+    filling = ring.ring_polynomial(slit(ring.ring_spectra(malicet(), GRID)))[0, :, :1]
     design = np.hstack([-absorbers, filling, np.vander((grid - 330) / 5, 4)])
     inverse, sun = np.linalg.pinv(design), np.log(row["irradiance"].values)
     data = {

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from amfnet import Emulator
 from amfnet._runtime.parallel import usable_cores
 from amfnet.emulator.recipe import Recipe, load_recipe
+from amfnet.emulator.weights import Weights
 from amfnet.experts.lightning import Hardware
 from amfnet.gating.export import load_weights
 from amfnet.retrain.chain import Workplace, train
@@ -47,9 +47,9 @@ def main(folder: Path) -> None:
         for name in SAMPLINGS
     }
     weights = {name: train(recipe_for(sampling), places[name]) for name, sampling in SAMPLINGS.items()}
-    bench = Bench(Emulator.load(weights["plain"]), usable_cores())
+    bench = Bench(Weights.load(weights["plain"]), usable_cores())
     scenes = bench.random_scenes(TEST_SCENES, np.random.default_rng(0))
-    direct, high_sun = bench.direct(scenes, "Test scenes"), scenes["solar_zenith_deg"] <= 85
+    direct, high_sun = bench.direct(scenes, "Test scenes"), scenes.solar_zenith_deg <= 85
     for name, path in weights.items():
         mixture = load_weights(path)
         members = [

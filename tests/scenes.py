@@ -5,6 +5,8 @@ import xarray as xr
 
 from amfnet import Emulator
 from amfnet.emulator.recipe import Aerosol, AerosolLayer
+from amfnet.emulator.weights import Weights
+from amfnet.physics.scenes import Scenes
 from amfnet.simulation.simulate import Simulation, emulated_light, simulate
 
 _NONE = AerosolLayer(optical_depth=0, single_scattering_albedo=1, asymmetry=0)
@@ -64,12 +66,17 @@ def random_scenes(count, seed, max_zenith=85):
     return {name: rng.uniform(*span, count) for name, span in bounds.items()}
 
 
+def as_scenes(arguments):
+    """Arguments of ``Emulator.amf``, with a total column, as the Scenes that the modules inside take."""
+    return Scenes(**arguments | {"ozone_du": arguments["ozone_du"][:, None]})
+
+
 def orbit(**settings):
     """A small emulated orbit; by default with no noise, and the profiles that the retrieval assumes."""
     defaults = {"scanlines": 24, "rows": 4, "signal_to_noise": 0, "profile_perturbation": 0}
-    emulator = Emulator.load()
+    weights = Weights.load()
     simulation = Simulation(np.datetime64("2023-10-01T12"), **defaults | settings)
-    blocks = list(simulate(simulation, emulated_light(emulator), emulator._metadata.basis, "the emulator"))
+    blocks = list(simulate(simulation, emulated_light(weights), weights.basis, "the emulator"))
     return xr.concat(blocks, "scanline", data_vars="minimal")
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -43,3 +43,16 @@ def fingerprint(path: Path) -> str:
     """A file's name and the start of its hash, for provenance."""
     with path.open("rb") as file:
         return f"{path.name} sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
+
+
+def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[str | Path | None]) -> None:
+    """Raise InputError if an output is one of the inputs, under any name."""
+
+    def identity(path: str | Path) -> tuple[int, int]:
+        status = os.stat(path)
+        return status.st_dev, status.st_ino
+
+    taken = {identity(path) for path in inputs if path is not None and os.path.exists(path)}
+    for output in outputs:
+        if output.exists() and identity(output) in taken:
+            raise InputError(f"{output}: is an input, and is never overwritten; choose another -o")

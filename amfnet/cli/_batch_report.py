@@ -6,7 +6,7 @@ import time
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from amfnet.retrieval.batch import Outcome
+from amfnet.retrieval.batch.plan import Outcome
 
 
 class BatchReport:

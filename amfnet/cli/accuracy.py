@@ -25,11 +25,11 @@ def command(
     """Report the errors of the weights, and of retrieved columns, against direct RT."""
     require_extra("train", "sasktran2")
     from amfnet.data.auxiliary.climatology import load_climatology
-    from amfnet.emulator.amf import Emulator
+    from amfnet.emulator.weights import Weights
     from amfnet.reports.accuracy import accuracy_report
     from amfnet.validation.amf_errors import Bench
 
-    bench = Bench(Emulator.load(weights), options.cores(workers))
+    bench = Bench(Weights.load(weights), options.cores(workers))
     summary = accuracy_report(
         output, bench, scenes, seed, load_climatology(climatology) if climatology else None
     )

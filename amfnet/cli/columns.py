@@ -28,11 +28,12 @@ def command(
     """Air mass factors and vertical columns for slant columns fitted elsewhere."""
     import numpy as np
 
+    from amfnet._runtime.files import refuse_to_overwrite
     from amfnet.data.level2.fields import FIELDS
     from amfnet.data.level2.flags import NO_COLUMN
     from amfnet.data.slant_columns.table import read_slant_table
-    from amfnet.retrieval.batch import refuse_to_overwrite
     from amfnet.retrieval.ozone.columns import vertical_columns
+    from amfnet.retrieval.settings import Settings
 
     refuse_to_overwrite([output], [table, weights, climatology])
     slant = read_slant_table(table, slant_column or (), encoding)
@@ -44,13 +45,8 @@ def command(
         print(f"note: {table} is not Unicode, and was read as Windows-1252; see --encoding", file=sys.stderr)
     if misfits := slant.table.misfits:
         print(f"note: {len(misfits)} rows do not fit the header, first on line {misfits[0]}", file=sys.stderr)
-    results = vertical_columns(
-        **slant.arguments,
-        algorithm=algorithm.value,
-        climatology=climatology,
-        weights=weights,
-        slit_fwhm_nm=slit_fwhm,
-    )
+    settings = Settings(algorithm.value, climatology=climatology, weights=weights)
+    results = vertical_columns(settings, **slant.arguments, slit_fwhm_nm=slit_fwhm).arrays()
     counts = {str(flag.name).lower(): np.count_nonzero(results["quality_flags"] & flag) for flag in NO_COLUMN}
     causes = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
     done = np.count_nonzero(np.isfinite(results["ozone_total_column"]))

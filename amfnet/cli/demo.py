@@ -10,7 +10,7 @@ def command(output: options.Folder = Path("demo"), weights: options.Weights = No
     import amfnet
     from amfnet.data.level2.files import write_level2
     from amfnet.plot.maps import swath_map
-    from amfnet.reports.page import save_figure
+    from amfnet.plot.style import save_figure
 
     with amfnet.open_level1(Path(amfnet.__file__).parent / "simulation" / "demo_orbit.nc") as level1:
         level2 = amfnet.retrieve(level1, weights=weights)

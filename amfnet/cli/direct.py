@@ -53,9 +53,9 @@ def train(
 ) -> None:
     """Train a network on level 1 collocated with ground stations, and test it on other stations."""
     require_extra("train", "torch", "sklearn", "onnx")
+    from amfnet._runtime.files import refuse_to_overwrite
     from amfnet.onestep import chain as pipeline
     from amfnet.onestep import report
-    from amfnet.retrieval.batch import refuse_to_overwrite
 
     refuse_to_overwrite([output / report.PAIRS], [ground])
     types, held_out = tuple(obs_types.replace(",", " ").split()), tuple(test_station or ())
@@ -85,7 +85,9 @@ def retrieve(
     from amfnet.cli._batch_report import BatchReport
     from amfnet.onestep import retrieval
     from amfnet.onestep.weights import Weights
-    from amfnet.retrieval.batch import Settings, plan, run
+    from amfnet.retrieval.batch.plan import plan
+    from amfnet.retrieval.batch.run import run
+    from amfnet.retrieval.settings import Settings
 
     Weights.load(weights)  # so that bad weights are reported once, up front
     settings = Settings(retrieval.ALGORITHM, weights=weights, format=format.value)

@@ -34,14 +34,23 @@ def command(
 ) -> None:
     """Retrieve total ozone from level-1 files."""
     from amfnet.cli._batch_report import BatchReport
-    from amfnet.retrieval.batch import Job, Settings, plan, run
+    from amfnet.retrieval.batch.plan import Job, plan
+    from amfnet.retrieval.batch.run import check_files, run
+    from amfnet.retrieval.settings import Settings
 
     settings = Settings(
-        algorithm.value, climatology, weights, slit, kernels, scan_correction, format.value, block_size
+        algorithm=algorithm.value,
+        climatology=climatology,
+        weights=weights,
+        slit=slit,
+        kernels=kernels,
+        scan_correction=scan_correction,
+        format=format.value,
+        block_scanlines=block_size,
     )
     jobs = plan(files, output, settings, irradiance or [], clouds or [], overwrite)
     if sum(isinstance(job, Job) for job in jobs) > 1:
-        settings.check()
+        check_files(settings)
     with BatchReport(len(jobs)) as report:
         run(jobs, settings, options.cores(workers), scheduler, report.add, report.advance)
     raise typer.Exit(report.summarise())

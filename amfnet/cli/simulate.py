@@ -35,17 +35,17 @@ def command(
         require_extra("train", "sasktran2")
     import numpy as np
 
+    from amfnet._runtime.files import refuse_to_overwrite
     from amfnet.data.level1.files import write_level1
-    from amfnet.emulator.amf import Emulator
-    from amfnet.retrieval.batch import refuse_to_overwrite
+    from amfnet.emulator.weights import Weights
     from amfnet.rt.model import Model
     from amfnet.simulation.simulate import Simulation, direct_light, emulated_light, simulate
 
     refuse_to_overwrite([output], [weights])
-    emulator = Emulator.load(weights)
-    basis = emulator._metadata.basis
+    emulator = Weights.load(weights)
+    basis = emulator.basis
     if direct_rt:
-        light = direct_light(Model.behind(emulator._metadata), basis.nodes_nm, options.cores(workers))
+        light = direct_light(Model.behind(emulator.metadata), basis.nodes_nm, options.cores(workers))
     else:
         light = emulated_light(emulator)
     settings = Simulation(

@@ -25,11 +25,11 @@ def command(
 ) -> None:
     """Search for a network and a learning rate, and write OUTPUT/recipe.toml. Run it again to resume."""
     require_extra("train")
+    from amfnet._runtime.files import refuse_to_overwrite
     from amfnet.emulator.recipe import load_recipe
     from amfnet.experts.lightning import Hardware
     from amfnet.retrain.chain import Workplace
     from amfnet.retrain.search import RECIPE_FILE, tune
-    from amfnet.retrieval.batch import refuse_to_overwrite
 
     content, folder = load_recipe(recipe), options.run_folder(recipe, output)
     refuse_to_overwrite([folder / RECIPE_FILE], [Path(recipe)])

@@ -19,10 +19,11 @@ def command(
 ) -> None:
     """Compare single-wavelength AMFs and the spectral AMF with the true one, by direct RT."""
     require_extra("train", "sasktran2")
-    from amfnet.emulator.amf import Emulator
+    from amfnet.emulator.weights import Weights
+    from amfnet.reports.wavelengths import wavelength_report
     from amfnet.validation.amf_errors import Bench
-    from amfnet.validation.wavelengths import study, wavelength_report
+    from amfnet.validation.wavelengths import study
 
-    result = study(Bench(Emulator.load(weights), options.cores(workers)), latitude, albedo, slit_fwhm)
+    result = study(Bench(Weights.load(weights), options.cores(workers)), latitude, albedo, slit_fwhm)
     print(wavelength_report(output, result).to_string(index=False, float_format="%.2f"))
     print(f"The report is {output / 'report.html'}")

@@ -11,7 +11,7 @@ from sklearn.model_selection import train_test_split
 
 from amfnet.emulator.regions import REGIONS, STRATA, Region
 from amfnet.experts.features import features_of
-from amfnet.physics.scenes import SCALARS, Scenes, concatenate, one_per_view
+from amfnet.physics.scenes import SCALARS, Atmospheres, Scenes
 
 TRAINING, VALIDATION, TEST = range(3)
 _HELD_OUT = 0.04  # of the atmospheres for validation, and as many for the test
@@ -40,7 +40,7 @@ class Rows:
 
     @property
     def weights(self) -> np.ndarray:
-        return row_weights(self.scenes["solar_zenith_deg"])
+        return row_weights(self.scenes.solar_zenith_deg)
 
     def pool(self, split: int, region: Region | None = None) -> np.ndarray:
         """Numbers of the rows in a split, of one table or of all."""
@@ -72,7 +72,7 @@ def _splits(paired: np.ndarray, seed: int) -> np.ndarray:
 
 
 def _table_rows(table: dict[str, np.ndarray], region: Region, round_number: int, seed: int) -> Rows:
-    scenes = one_per_view({name: table[name] for name in (*SCALARS, "ozone_du")})
+    scenes = Atmospheres(**{name: table[name] for name in (*SCALARS, "ozone_du")}).one_per_view()
     features = features_of(scenes)
     count, views, nodes = table["amf"].shape
 
@@ -100,4 +100,4 @@ def rows_of(rounds: Sequence[Mapping[Region, dict[str, np.ndarray]]], seed: int)
         _table_rows(t, region, n, seed) for n, tables in enumerate(rounds) for region, t in tables.items()
     ]
     arrays = {f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rows)[1:]}
-    return Rows(concatenate([part.scenes for part in parts]), **arrays)
+    return Rows(Scenes.concatenate([part.scenes for part in parts]), **arrays)

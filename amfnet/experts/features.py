@@ -113,8 +113,8 @@ def describe(scene: dict[str, Array], layers: Array, terms: Array, rural: Array)
 
 def features_of(scenes: Scenes) -> Features:
     """Features of scenes given as totals or as profiles."""
-    rows = {name: scenes[name][None].astype(float) for name in SCALARS}
-    ozone = scenes["ozone_du"].T.astype(float)
+    rows = {name: getattr(scenes, name)[None].astype(float) for name in SCALARS}
+    ozone = scenes.ozone_du.T.astype(float)
     terms = v7_terms(ozone.sum(axis=0, keepdims=True), rows["latitude_deg"])
     return describe(rows, v7_layers(terms) if len(ozone) == 1 else ozone, terms, rows["land_fraction"])
 

@@ -108,7 +108,7 @@ class Stages:
         outputs = [bag.predict(part).mean(axis=0) for bag, part in zip(bags, inputs, strict=True)]
         numbers = np.arange(sum(map(len, inputs))).reshape(len(bags), -1)
         training, validation = np.split(numbers, [numbers.shape[1] * 31 // 32], axis=1)
-        weights = row_weights(np.concatenate([part["solar_zenith_deg"] for part in scenes]))
+        weights = row_weights(np.concatenate([part.solar_zenith_deg for part in scenes]))
         problem = Problem(
             np.vstack(inputs),
             np.vstack(outputs),
@@ -123,7 +123,7 @@ class Stages:
     def test_errors(self, networks: Ensemble, rows: Rows, region: Region | None = None) -> np.ndarray:
         """AMF errors (network, row) in per cent at 325.5 nm, on test rows of exact RT up to SZA 85."""
         pool = rows.pool(TEST, region)
-        pool = pool[rows.paired[pool] & ~rows.adaptive[pool] & (rows.scenes["solar_zenith_deg"][pool] <= 85)]
+        pool = pool[rows.paired[pool] & ~rows.adaptive[pool] & (rows.scenes.solar_zenith_deg[pool] <= 85)]
         predicted = self.encoding.decode(networks.predict(self.encoding.scale(rows.inputs[pool])))
         return 100 * np.expm1(predicted[..., 1] - rows.exact[pool, 1])
 
@@ -132,5 +132,5 @@ def fit_encoding(rows: Rows) -> Encoding:
     """The encoding of the training rows, with the spectral components of the exact RT."""
     training = rows.pool(TRAINING)
     return Encoding.fit(
-        rows.inputs[training], rows.exact[training[rows.paired[training]]], rows.scenes["ozone_du"][training]
+        rows.inputs[training], rows.exact[training[rows.paired[training]]], rows.scenes.ozone_du[training]
     )

@@ -15,10 +15,10 @@ import torch
 from onnx import TensorProto, helper, numpy_helper
 
 from amfnet._runtime.files import atomic_path
-from amfnet.emulator.amf import Emulator
 from amfnet.emulator.metadata import Metadata
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import NAMES, REGIONS
+from amfnet.emulator.weights import Weights
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import SUM_LAYERS, describe, profile_shape, v7_layers, v7_terms
 from amfnet.experts.network import Ensemble
@@ -169,7 +169,7 @@ def _constants(graph: onnx.GraphProto) -> Iterator[tuple[str, np.ndarray]]:
 
 def load_weights(path: Path) -> Mixture:
     """The trainable mixture, from nothing but its ONNX file."""
-    metadata = Emulator.load(path)._metadata
+    metadata = Weights.load(path).metadata
     recipe, model = Recipe.model_validate(metadata.recipe), onnx.load(path)
     constants = dict(_constants(model.graph))
     stored = json.loads(next(entry.value for entry in model.metadata_props if entry.key == "encoding"))

@@ -61,8 +61,8 @@ class Gate(lightning.LightningModule):
 
 
 def _arguments(recipe: Recipe, scenes: Scenes) -> list[torch.Tensor]:
-    inputs = gate_inputs(scenes["latitude_deg"][None], scenes["viewing_zenith_deg"][None])
-    arrays = inputs, windows(recipe, inputs), scenes["land_fraction"][None]
+    inputs = gate_inputs(scenes.latitude_deg[None], scenes.viewing_zenith_deg[None])
+    arrays = inputs, windows(recipe, inputs), scenes.land_fraction[None]
     return [torch.tensor(array, dtype=torch.float32) for array in arrays]
 
 

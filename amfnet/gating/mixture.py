@@ -34,9 +34,7 @@ class Mixture:
 def expert_outputs(experts: list[Ensemble], encoding: Encoding, scenes: Scenes) -> np.ndarray:
     """Mean outputs (expert, scene, output) of the twelve experts, each with its own aerosol."""
     inputs = [
-        encoding.scale(
-            features_of(scenes | {"land_fraction": np.full(len(scenes["albedo"]), rural)}).inputs.T
-        )
+        encoding.scale(features_of(scenes.replace(land_fraction=np.full(len(scenes), rural))).inputs.T)
         for rural in (0.0, 1.0)
     ]
     return np.array(

@@ -15,9 +15,9 @@ import xarray as xr
 from amfnet._runtime.files import write_text
 from amfnet.data.ground.local_time import duration, local_date
 from amfnet.data.level1.files import write_level1
-from amfnet.emulator.amf import Emulator
+from amfnet.emulator.weights import Weights
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
-from amfnet.physics.spectra import ATLAS_NM, malicet
+from amfnet.physics.spectra import malicet
 from amfnet.physics.sphere import wrap_longitude
 from amfnet.simulation.orbit import swath
 from amfnet.simulation.simulate import Simulation, emulated_light, simulate
@@ -79,7 +79,9 @@ def _degraded(level1: xr.Dataset, years: float, rng: np.random.Generator) -> xr.
     """
     wavelength = level1["wavelength"].values
     slit = SuperGaussianSlit.symmetric(level1["slit_fwhm"].values, level1["slit_shape"].values)
-    bands = Convolution(slit, wavelength)(malicet()(ATLAS_NM, 228.0)[None])[..., 0]
+    bands = Convolution(slit, wavelength, malicet().window)(malicet()(malicet().window.grid_nm, 228.0)[None])[
+        ..., 0
+    ]
     loss = years * (_LOSS + _LOSS_PER_NM * (wavelength - 330) + _FALSE_SLANT_DU * bands)
     radiance = level1["radiance"]
     loss = loss + rng.normal(0, _TILT_PER_NM, (*radiance.shape[:2], 1)) * (wavelength - 330)
@@ -88,7 +90,7 @@ def _degraded(level1: xr.Dataset, years: float, rng: np.random.Generator) -> xr.
 
 def write_campaign(folder: Path, campaign: Campaign) -> None:
     """Write ``level1/``, a file a day, and ``ground.csv``, which also has the ``true_du`` of each day."""
-    emulator, sites, tables = Emulator.load(), _sites(campaign), []
+    weights, sites, tables = Weights.load(), _sites(campaign), []
     rng = np.random.default_rng([campaign.seed, 1])
     for day in np.linspace(0, campaign.years * 365.25, campaign.days).round().astype(int):
         noon = np.datetime64(f"{campaign.start}T12:00:00") + np.timedelta64(day, "D")
@@ -96,9 +98,7 @@ def write_campaign(folder: Path, campaign: Campaign) -> None:
         settings = Simulation(
             noon, len(seen), _ROWS, campaign.slit_fwhm_nm, raman=True, seed=int(rng.integers(2**31))
         )
-        (level1,) = simulate(
-            settings, emulated_light(emulator), emulator._metadata.basis, "the emulator", [geometry]
-        )
+        (level1,) = simulate(settings, emulated_light(weights), weights.basis, "the emulator", [geometry])
         write_level1(
             _degraded(level1, day / 365.25, rng), folder / "level1" / f"{noon.astype('datetime64[D]')}.nc"
         )

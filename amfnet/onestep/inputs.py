@@ -13,8 +13,9 @@ from amfnet.errors import InputError
 from amfnet.onestep.instrument import Instrument
 from amfnet.physics.angles import relative_azimuth
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
-from amfnet.physics.spectra import ATLAS_NM, solar_irradiance
+from amfnet.physics.spectra import solar_irradiance
 from amfnet.physics.units import sun_distance_au
+from amfnet.physics.window import Window
 from amfnet.retrieval.quality import flagged
 
 SPECTRUM = "sun_normalised_radiance"
@@ -127,6 +128,9 @@ def _irradiance(level1: xr.Dataset, wavelength_nm: np.ndarray) -> np.ndarray:
     return result
 
 
+_ATLAS = Window(315.0, 345.0)  # stored networks were trained with the sun cut to this range
+
+
 def _atlas(level1: xr.Dataset, wavelength_nm: np.ndarray, instrument: Instrument) -> np.ndarray:
     """The sun at 1 AU through one fixed slit. The network learns what that leaves of the Fraunhofer lines."""
     stated = level1["radiance"].attrs["units"]
@@ -134,6 +138,6 @@ def _atlas(level1: xr.Dataset, wavelength_nm: np.ndarray, instrument: Instrument
         raise InputError(f"{level1.encoding['source']}: radiance is in {stated!r}, unlike the solar atlas")
     rows = np.ones(len(wavelength_nm))
     slit = SuperGaussianSlit.symmetric(rows * np.nan_to_num(instrument.slit_fwhm_nm, nan=instrument.step_nm))
-    wavelength_nm = np.clip(np.nan_to_num(wavelength_nm), ATLAS_NM[0], ATLAS_NM[-1])
-    sun = Convolution(slit, wavelength_nm)(solar_irradiance(ATLAS_NM)[None])[..., 0]
+    wavelength_nm = np.clip(np.nan_to_num(wavelength_nm), _ATLAS.low_nm, _ATLAS.high_nm)
+    sun = Convolution(slit, wavelength_nm, _ATLAS)(solar_irradiance(_ATLAS.grid_nm)[None])[..., 0]
     return sun * per_watt(unit, wavelength_nm)

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from amfnet.errors import InputError
+from amfnet.physics.absorbers import ozone_at_any_temperature
 from amfnet.physics.spectra import malicet
+from amfnet.physics.window import OZONE_WINDOW
 from amfnet.retrieval.fit.calibration import calibrate
 
 WINDOW_NM = (320.0, 340.0)
@@ -107,8 +109,10 @@ def _slit_fwhm_nm(level1: xr.Dataset, rows: np.ndarray) -> float:
         return float(np.median(stated[stated > 0]))
     sample = slice(rows[0], rows[-1] + 1, max(1, rows.size // _ROWS_FOR_SLIT))
     try:
-        calibration = calibrate(level1.isel(ground_pixel=sample), malicet(), None)
+        calibration = calibrate(
+            level1.isel(ground_pixel=sample), OZONE_WINDOW, ozone_at_any_temperature(malicet()), None
+        )
     except InputError:  # Too little of the DOAS window, which this method can do without.
         return np.nan
-    fitted = calibration.slit.fwhm_nm[calibration.usable]
+    fitted = calibration.slit.width_at(OZONE_WINDOW.centre_nm)[calibration.usable]
     return float(np.median(fitted)) if fitted.size else np.nan

@@ -21,7 +21,8 @@ from amfnet.onestep.inputs import SCALARS, SPECTRUM, Inputs, Sampler, age_days
 from amfnet.onestep.instrument import Instrument
 from amfnet.physics.sphere import unit_vectors
 from amfnet.physics.units import EARTH_RADIUS_KM
-from amfnet.retrieval import batch
+from amfnet.retrieval.batch.plan import ENDINGS, Job
+from amfnet.retrieval.batch.run import cause_of_failure
 from amfnet.validation.collocation import Collocator, Criteria
 
 _SURVEYED_FILES = 15
@@ -40,7 +41,7 @@ class Level1Files:
         self.paths = [
             path
             for path, named in expand(sources).items()
-            if named or not (path.resolve() in suns or path.name.endswith(tuple(batch.ENDINGS.values())))
+            if named or not (path.resolve() in suns or path.name.endswith(tuple(ENDINGS.values())))
         ]
         found: dict[Instrument, Path] = {}
         sample: list[Instrument] = []
@@ -69,7 +70,7 @@ class Level1Files:
         jobs = []
         for path in self.paths:
             try:
-                jobs.append(batch.Job(path, path, self._choose_sun(path)))
+                jobs.append(Job(path, path, self._choose_sun(path)))
             except InputError as error:
                 self._on_skip(str(error))
         sites = observations[["latitude", "longitude"]].drop_duplicates().to_numpy().T
@@ -83,7 +84,7 @@ class Level1Files:
                 shown = track(results, "Collocating", len(jobs), console=console, transient=True)
             for job, result in shown:
                 if isinstance(result, Exception):
-                    self._on_skip(batch._cause(job, result))
+                    self._on_skip(cause_of_failure(job, result))
                 elif result:
                     any_near = True
                     collocator.add(pd.concat(result, ignore_index=True))
@@ -94,9 +95,7 @@ class Level1Files:
         return collocator.pairs()
 
 
-def _pixels_near(
-    job: batch.Job, sites: np.ndarray, radius_km: float, instrument: Instrument
-) -> list[pd.DataFrame]:
+def _pixels_near(job: Job, sites: np.ndarray, radius_km: float, instrument: Instrument) -> list[pd.DataFrame]:
     """Tables of the usable pixels near any site. Spectra are read only for blocks that have such pixels."""
     tables, tree, start = [], KDTree(sites), 0
     chord = 2 * np.sin(radius_km / EARTH_RADIUS_KM / 2)

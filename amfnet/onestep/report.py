@@ -13,15 +13,8 @@ from amfnet._runtime.files import atomic_path
 from amfnet.onestep.chain import Remarks, Result, Settings, tested
 from amfnet.onestep.virtual import VIRTUAL
 from amfnet.plot.charts import date_axis, difference_axes
-from amfnet.reports.page import (
-    COLOURS,
-    Picture,
-    Section,
-    Table,
-    figure_style,
-    plain_label,
-    write_report,
-)
+from amfnet.plot.style import COLOURS, figure_style, plain_label
+from amfnet.reports.page import Picture, Section, Table, write_report
 from amfnet.validation import pair_statistics as statistics
 from amfnet.validation.stations import PAIR_COLUMNS, write_pairs
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from amfnet.data.level2.flags import NO_COLUMN, Flag
 from amfnet.onestep.inputs import Sampler, age_days
 from amfnet.onestep.weights import Weights
 from amfnet.retrieval import quality
-from amfnet.retrieval.batch import Settings
+from amfnet.retrieval.settings import Settings
 
 ALGORITHM = "direct"
 
@@ -57,4 +58,4 @@ def retriever(level1: xr.Dataset, settings: Settings, _threads: int) -> Iterator
     """For ``batch.run``."""
     assert settings.weights is not None
     with threadpool_limits(1):
-        yield from retrieve_blocks(level1, Weights.load(settings.weights))
+        yield from retrieve_blocks(level1, Weights.load(Path(settings.weights)))

@@ -17,13 +17,14 @@ class Record:
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
 
-    def _present(self) -> dict[str, Any]:
+    def arrays(self) -> dict[str, Any]:
+        """The fields that are present, by name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
     def __getitem__(self, which: Index) -> Self:
         """The entries that a slice, a mask or indices pick."""
-        return replace(self, **{name: value[which] for name, value in self._present().items()})
+        return replace(self, **{name: value[which] for name, value in self.arrays().items()})
 
     def replace(self, **changes: Any) -> Self:
         """A record with these fields changed. It shares the other arrays with this one."""
@@ -31,20 +32,21 @@ class Record:
 
     def updated(self, which: Index, part: Self) -> Self:
         """A copy in which the picked entries are those of ``part``."""
-        changes = {}
-        for name, value in self._present().items():
+        changes: dict[str, Any] = {}
+        for name, value in self.arrays().items():
             if isinstance(value, Record):
                 changes[name] = value.updated(which, getattr(part, name))
             else:
-                changes[name] = value.copy()
-                changes[name][which] = getattr(part, name)
+                copy = value.copy()
+                copy[which] = getattr(part, name)
+                changes[name] = copy
         return replace(self, **changes)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """The entries of all the parts, in order."""
         joined = {}
-        for name, first in parts[0]._present().items():
+        for name, first in parts[0].arrays().items():
             values = [getattr(part, name) for part in parts]
             joined[name] = first.concatenate(values) if isinstance(first, Record) else np.concatenate(values)
         return replace(parts[0], **joined)

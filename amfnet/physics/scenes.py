@@ -1,19 +1,61 @@
-"""The scene arguments that the emulator and direct RT share."""
+"""The scenes that the emulator and direct RT take, and making them from a user's arguments."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from amfnet.errors import InputError
 from amfnet.physics.layers import N_LAYERS
-from amfnet.physics.spectra import SPECTRUM_NM
+from amfnet.physics.records import Record
+from amfnet.physics.window import Window
 
-#: 1-D arrays by these names, and ``ozone_du``: totals (n, 1) or Umkehr profiles (n, 11).
-Scenes = dict[str, np.ndarray]
+#: The fields of Scenes that hold one number a scene.
 SCALARS = (
     "solar_zenith_deg", "viewing_zenith_deg", "relative_azimuth_deg",
     "albedo", "pressure_hpa", "latitude_deg", "land_fraction",
 )  # fmt: skip
 VIEW_ANGLES = ("viewing_zenith_deg", "relative_azimuth_deg")
+
+
+@dataclass(frozen=True)
+class Scenes(Record):
+    """What fixes the light that leaves the atmosphere. Arrays are (scene,), and angles are at the ground."""
+
+    solar_zenith_deg: np.ndarray
+    viewing_zenith_deg: np.ndarray
+    relative_azimuth_deg: np.ndarray  #: 0 is backscatter
+    albedo: np.ndarray  #: of the Lambertian floor: the ground or a cloud
+    pressure_hpa: np.ndarray  #: of that floor
+    latitude_deg: np.ndarray
+    land_fraction: np.ndarray  #: mixes maritime and rural aerosol
+    #: Totals (scene, 1), which stand for their TOMS V7 profiles, or Umkehr partial columns (scene, 11)
+    ozone_du: np.ndarray
+
+
+@dataclass(frozen=True)
+class Atmospheres(Scenes):
+    """Scenes that are each seen from several directions: the two VIEW_ANGLES are (atmosphere, view).
+
+    One RT solution serves all the views of an atmosphere.
+    """
+
+    def one_per_view(self) -> Scenes:
+        views = self.viewing_zenith_deg.shape[1]
+        flat = {
+            name: values.ravel() if name in VIEW_ANGLES else values.repeat(views, axis=0)
+            for name, values in self.arrays().items()
+        }
+        return Scenes(**flat)
+
+
+class Request(NamedTuple):
+    """A user's arguments, broadcast and flattened."""
+
+    scenes: Scenes
+    wavelength_nm: np.ndarray  #: (scene,), or 0-dimensional if all share one; NaN outside the valid range
+    shape: tuple[int, ...]  #: of the result
 
 
 def _numbers(name: str, value: ArrayLike, dtype: DTypeLike) -> np.ndarray:
@@ -26,59 +68,43 @@ def _numbers(name: str, value: ArrayLike, dtype: DTypeLike) -> np.ndarray:
         raise InputError(f"{name}: must be numbers") from None
 
 
+def _ozone(ozone_du: ArrayLike | None, profile_du: ArrayLike | None, dtype: DTypeLike) -> np.ndarray:
+    """Totals (..., 1) or profiles (..., 11)."""
+    if profile_du is None and ozone_du is not None:
+        return _numbers("ozone_du", ozone_du, dtype)[..., None]
+    if profile_du is None or ozone_du is not None:
+        raise InputError("give one of ozone_du and profile_du")
+    profile = _numbers("profile_du", profile_du, dtype)
+    if profile.shape[-1:] != (N_LAYERS,):
+        raise InputError(
+            f"profile_du: its last axis must hold {N_LAYERS} layers, but its shape is {profile.shape}"
+        )
+    return profile
+
+
 def flatten(
     scalars: tuple[ArrayLike, ...],
     ozone_du: ArrayLike | None,
     profile_du: ArrayLike | None,
     wavelength_nm: ArrayLike,
+    valid: Window,
     dtype: DTypeLike,
-) -> tuple[Scenes, np.ndarray, tuple[int, ...]]:
-    """Broadcast the values of SCALARS, ozone and wavelength. Returns flat scenes, wavelengths and the shape.
-
-    Wavelengths outside SPECTRUM_NM become NaN; a single wavelength stays 0-dimensional.
-    """
-    if profile_du is None and ozone_du is not None:
-        ozone = _numbers("ozone_du", ozone_du, dtype)[..., None]
-    elif profile_du is not None and ozone_du is None:
-        ozone = _numbers("profile_du", profile_du, dtype)
-        if ozone.shape[-1:] != (N_LAYERS,):
-            raise InputError(
-                f"profile_du: its last axis must hold {N_LAYERS} layers, but its shape is {ozone.shape}"
-            )
-    else:
-        raise InputError("give one of ozone_du and profile_du")
+) -> Request:
+    """Broadcast the values of SCALARS, the ozone and the wavelength, which must lie in ``valid``."""
+    ozone = _ozone(ozone_du, profile_du, dtype)
     arrays = {name: _numbers(name, value, dtype) for name, value in zip(SCALARS, scalars, strict=True)}
     wavelength = _numbers("wavelength_nm", wavelength_nm, float)
-    wavelength = np.where(
-        (wavelength >= SPECTRUM_NM[0]) & (wavelength <= SPECTRUM_NM[-1]), wavelength, np.nan
-    )
-    shapes = {name: a.shape for name, a in arrays.items()} | {
-        "ozone": ozone.shape[:-1],
-        "wavelength_nm": wavelength.shape,
-    }
+    wavelength = np.where(valid.contains(wavelength), wavelength, np.nan)
+    shapes = {name: values.shape for name, values in arrays.items()}
+    shapes |= {"ozone": ozone.shape[:-1], "wavelength_nm": wavelength.shape}
     try:
         shape = np.broadcast_shapes(*shapes.values())
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise InputError(f"these shapes do not broadcast: {listed}") from None
-    scenes: Scenes = {name: np.broadcast_to(array, shape).reshape(-1) for name, array in arrays.items()}
-    scenes["ozone_du"] = np.broadcast_to(ozone, (*shape, ozone.shape[-1])).reshape(-1, ozone.shape[-1])
-    return scenes, np.broadcast_to(wavelength, shape).reshape(-1) if wavelength.ndim else wavelength, shape
-
-
-def select(scenes: Scenes, which: np.ndarray | slice) -> Scenes:
-    """The scenes picked by a slice, a mask or indices."""
-    return {name: values[which] for name, values in scenes.items()}
-
-
-def concatenate(parts: list[Scenes]) -> Scenes:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def one_per_view(atmospheres: Scenes) -> Scenes:
-    """Scenes from atmospheres whose VIEW_ANGLES are (atmosphere, view)."""
-    views = atmospheres["viewing_zenith_deg"].shape[1]
-    return {
-        name: values.ravel() if name in VIEW_ANGLES else values.repeat(views, axis=0)
-        for name, values in atmospheres.items()
-    }
+    flat = {name: np.broadcast_to(values, shape).reshape(-1) for name, values in arrays.items()}
+    layers = ozone.shape[-1]
+    scenes = Scenes(**flat, ozone_du=np.broadcast_to(ozone, (*shape, layers)).reshape(-1, layers))
+    return Request(
+        scenes, np.broadcast_to(wavelength, shape).reshape(-1) if wavelength.ndim else wavelength, shape
+    )

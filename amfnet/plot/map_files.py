@@ -9,7 +9,7 @@ import numpy as np
 from amfnet.data.level2.products import ProductFiles
 from amfnet.errors import InputError
 from amfnet.plot.maps import grid_map
-from amfnet.reports.page import save_figure
+from amfnet.plot.style import save_figure
 from amfnet.validation.gridding import Grid, GriddedMean, gridded_means, write_grid
 
 _PICTURES = (".png", ".pdf", ".svg")

@@ -10,7 +10,7 @@ from amfnet.errors import InputError
 from amfnet.physics.sphere import unit_vectors
 from amfnet.physics.units import EARTH_RADIUS_KM
 from amfnet.plot.projections import Field, Global, Polar, Region, View, draw_field
-from amfnet.reports.page import figure_style, plain_label
+from amfnet.plot.style import figure_style, plain_label
 
 OZONE_LABEL = "Total ozone (DU)"
 _LONE_PIXEL_KM = 50.0  # the least size drawn where a pixel has no neighbour to measure against

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes, symmetric_limit
 from amfnet.plot.projections import NO_DATA_COLOUR, Global, draw_base
-from amfnet.reports.page import COLOURS, plain_label
+from amfnet.plot.style import COLOURS, plain_label
 from amfnet.validation.stations import Analysis
 
 DIFFERENCE = "Satellite \N{MINUS SIGN} ground (%)"

@@ -7,12 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from amfnet.physics.climatology import Climatology
-from amfnet.physics.scenes import select
+from amfnet.physics.scenes import Scenes
 from amfnet.physics.surface import pressure_at_height
-from amfnet.reports.page import COLOURS, Picture, Section, figure_style, write_report
-from amfnet.retrieval.ozone.forward import ALGORITHMS
+from amfnet.plot.style import COLOURS, figure_style
+from amfnet.reports.page import Picture, Section, Table, write_report
+from amfnet.retrieval.ozone.algorithms import ALGORITHMS
 from amfnet.validation import amf_errors
-from amfnet.validation.amf_errors import Bench, statistics, statistics_table, varied
+from amfnet.validation.amf_errors import Bench, statistics, varied
 from amfnet.validation.closed_loop import CLOUD_FRACTIONS, SLITS_NM, closed_loop
 
 _LABELS = {
@@ -68,7 +69,7 @@ def _surfaces(bench: Bench, stars: int) -> Figure:
             values = (
                 np.clip(pressure_at_height(other * 1e3), *domain[name]) if name == "pressure_hpa" else other
             )
-            scenes = varied(scene, solar_zenith_deg=zenith, **{name: values})
+            scenes = varied(Scenes(**scene), solar_zenith_deg=zenith, **{name: values})
             if size == stars:
                 axes.scatter(
                     zenith.ravel(),
@@ -122,10 +123,16 @@ def _loop_figure(loop: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 3))
     for axes, algorithm in zip(figure.subplots(1, len(ALGORITHMS)), ALGORITHMS, strict=True):
         for slit, part in loop.groupby("slit_nm"):
-            axes.plot(part["solar_zenith_deg"], part[algorithm], ".", alpha=0.6, label=f"{slit} nm slit")
+            axes.plot(part.solar_zenith_deg, part[algorithm], ".", alpha=0.6, label=f"{slit} nm slit")
         axes.set(title=algorithm, xlabel=_LABELS["solar_zenith_deg"], ylabel="Column error (%)")
     figure.axes[0].legend()
     return figure
+
+
+def statistics_table(frame: pd.DataFrame, caption: str) -> Table:
+    """Column names as words, and per cents to three decimals."""
+    shown = frame.rename(columns=lambda name: name.replace("_percent", " (%)").replace("_", " "))
+    return Table(shown, caption, {name: ".3f" for name in shown if "%" in name})
 
 
 def accuracy_report(
@@ -144,8 +151,8 @@ def accuracy_report(
         [{"expert": name} | statistics(part["error"]) for name, part in frame[high_sun].groupby("expert")]
     )
     steps, unusual = amf_errors.gate_steps(bench, scenes), int((frame["profile_distance"] > 1).sum())
-    crossings = amf_errors.gate_crossings(bench, select(scenes, slice(np.clip(count // 400, 1, 5))))
-    own = amf_errors.rt_errors(bench, select(scenes, slice(np.clip(count // 80, 2, 48))))
+    crossings = amf_errors.gate_crossings(bench, scenes[: np.clip(count // 400, 1, 5)])
+    own = amf_errors.rt_errors(bench, scenes[: np.clip(count // 80, 2, 48)])
     loop = closed_loop(bench, int(np.clip(count // 80, 2, 100)), seed)
     columns = loop_statistics(loop)
     profiles = (

@@ -15,7 +15,8 @@ from amfnet.data.level2.scan_correction import ScanCorrection
 from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes, short_label, symmetric_limit
 from amfnet.plot.maps import grid_map
 from amfnet.plot.projections import NO_DATA_COLOUR
-from amfnet.reports.page import COLOURS, Picture, Section, Table, figure_style, write_report
+from amfnet.plot.style import COLOURS, figure_style
+from amfnet.reports.page import Picture, Section, Table, write_report
 from amfnet.validation.comparison import BIN_DEG, Comparison
 from amfnet.validation.scan_bias import ScanBias
 

@@ -12,7 +12,8 @@ from amfnet.data.ground.stations import Ground
 from amfnet.data.level2.products import ProductFiles
 from amfnet.plot import stations as figures
 from amfnet.plot.charts import LABELS, short_label
-from amfnet.reports.page import Picture, Section, Table, figure_style, write_report
+from amfnet.plot.style import figure_style
+from amfnet.reports.page import Picture, Section, Table, write_report
 from amfnet.validation.collocation import Criteria
 from amfnet.validation.pair_statistics import LEAST_DRIFT_DAYS, LEAST_PAIRS_TO_RANK, Slope
 from amfnet.validation.stations import Analysis, write_pairs

@@ -8,8 +8,8 @@ from amfnet.experts.dataset import row_weights
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import features_of
 from amfnet.experts.network import Ensemble
-from amfnet.physics.scenes import one_per_view, select
-from amfnet.rt.sampling import Atmospheres, space_filling
+from amfnet.physics.scenes import Atmospheres
+from amfnet.rt.sampling import space_filling
 
 _CANDIDATES = 10  # for each atmosphere chosen
 
@@ -28,11 +28,11 @@ def disputed_atmospheres(
     chosen = []
     for stratum in STRATA:
         candidates = space_filling(recipe, stratum, count * _CANDIDATES, round_number)
-        outputs = bag.predict(encoding.scale(features_of(one_per_view(candidates)).inputs.T))
+        outputs = bag.predict(encoding.scale(features_of(candidates.one_per_view()).inputs.T))
         variance = (
             (outputs.var(axis=0) @ encoding.output_weights**2).reshape(count * _CANDIDATES, -1).mean(axis=1)
         )
-        odds = variance * row_weights(candidates["solar_zenith_deg"]) ** 2
+        odds = variance * row_weights(candidates.solar_zenith_deg) ** 2
         picks = rng.choice(odds.size, count, replace=False, p=odds / odds.sum())
-        chosen.append(select(candidates, rng.permutation(picks)))
+        chosen.append(candidates[rng.permutation(picks)])
     return chosen

@@ -8,8 +8,8 @@ import tomli_w
 from matplotlib.figure import Figure
 
 from amfnet._runtime.files import atomic_path, write_text
-from amfnet.emulator.amf import Emulator
 from amfnet.emulator.regions import REGIONS, Region
+from amfnet.emulator.weights import Weights
 from amfnet.experts.dataset import Rows
 from amfnet.experts.stages import Stages
 from amfnet.gating.mixture import Mixture
@@ -49,7 +49,7 @@ def write_card(
     }
     errors["all"] = [np.hstack(same) for same in zip(*errors.values(), strict=True)]
     which = "every expert" if len(trained) == len(REGIONS) else ", ".join(region.name for region in trained)
-    emulator = Emulator.load(weights)
+    emulator = Weights.load(weights)
     text = (
         Path(__file__)
         .with_name("card.md.in")
@@ -64,7 +64,7 @@ def write_card(
             else "trained from random weights",
             atmospheres=np.unique(rows.atmosphere).size,
             paired=np.unique(rows.atmosphere[rows.paired]).size,
-            rt=emulator._metadata.rt_version,
+            rt=emulator.metadata.rt_version,
             members=mixture.recipe.bag.members,
             **mixture.recipe.network.model_dump(),
             hardware=stages.hardware,

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from amfnet.emulator.amf import Emulator
 from amfnet.emulator.basis import SpectralBasis
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import NAMES, REGIONS, Region
+from amfnet.emulator.weights import WEIGHTS_FILE, Weights
 from amfnet.errors import InputError
 from amfnet.experts.dataset import TEST, Rows, rows_of
 from amfnet.experts.lightning import Hardware
@@ -19,14 +19,13 @@ from amfnet.experts.stages import Stages, fit_encoding
 from amfnet.gating.export import load_weights, save_weights
 from amfnet.gating.gate import Gate, train_gate
 from amfnet.gating.mixture import Mixture, expert_outputs
-from amfnet.physics.scenes import VIEW_ANGLES, Scenes, select
+from amfnet.physics.scenes import Scenes
 from amfnet.retrain.adaptive import disputed_atmospheres
 from amfnet.retrain.card import write_card
 from amfnet.rt.sampling import space_filling
 from amfnet.rt.table_files import read_table
 from amfnet.rt.tables import build_tables, compute_tables, missing_tables
 
-WEIGHTS_FILE = "amfnet.onnx"
 _DISTIL_STREAM = 2000
 _GATE_ROWS = 16384
 
@@ -75,16 +74,16 @@ def _distillation_scenes(recipe: Recipe, region: Region) -> Scenes:
     sample = space_filling(
         recipe, region, recipe.training.distil_scenes, _DISTIL_STREAM + region.mode, views=2
     )
-    return sample | {name: sample[name][:, region.mode] for name in VIEW_ANGLES}
+    return sample.one_per_view()[region.mode :: 2]
 
 
 def _gate(stages: Stages, experts: list[Ensemble], rows: Rows, outputs: np.ndarray) -> Gate:
     """Trained on the rows where regions overlap; elsewhere its windows leave it no choice."""
     recipe, pool = stages.recipe, np.flatnonzero(rows.split != TEST)
     pool = np.random.default_rng(recipe.seed).permutation(pool)[: 8 * _GATE_ROWS]
-    choices = (Gate(1).weights(recipe, select(rows.scenes, pool)) > 0).sum(axis=0)
+    choices = (Gate(1).weights(recipe, rows.scenes[pool]) > 0).sum(axis=0)
     pool = pool[np.argsort(choices == 1, kind="stable")[:_GATE_ROWS]]
-    scenes = select(rows.scenes, pool)
+    scenes = rows.scenes[pool]
     errors = (expert_outputs(experts, stages.encoding, scenes) - outputs[pool]) @ stages.encoding.decoder[
         :, 1
     ]
@@ -147,7 +146,7 @@ def train(
             mixture.bags[REGIONS.index(region)], mixture.distilled[REGIONS.index(region)] = bag, single
     else:
         mixture = Mixture(recipe, basis, encoding, bags, distilled, _gate(stages, distilled, rows, outputs))
-    origin = Emulator.load(start_from).sha256 if start_from else None
+    origin = Weights.load(start_from).sha256 if start_from else None
     save_weights(mixture, path, f"SASKTRAN2 {version('sasktran2')}")
     write_card(path, mixture, stages, rows, regions, origin)
     return path

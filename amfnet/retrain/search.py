@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from sqlalchemy.exc import SQLAlchemyError
 
 from amfnet._runtime.files import write_text
-from amfnet.emulator.amf import Emulator
 from amfnet.emulator.basis import SpectralBasis
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
+from amfnet.emulator.weights import Weights
 from amfnet.errors import InputError
 from amfnet.experts.dataset import Rows
 from amfnet.experts.network import Ensemble
@@ -27,8 +27,8 @@ from amfnet.experts.stages import Stages, fit_encoding
 from amfnet.gating.export import save_weights
 from amfnet.gating.gate import Gate
 from amfnet.gating.mixture import Mixture
-from amfnet.physics.scenes import select
-from amfnet.reports.page import Picture, Section, Table, figure_style, write_report
+from amfnet.plot.style import figure_style
+from amfnet.reports.page import Picture, Section, Table, write_report
 from amfnet.retrain.chain import Workplace, gather_rows
 
 RECIPE_FILE = "recipe.toml"
@@ -56,12 +56,12 @@ def _nanoseconds(stages: Stages, basis: SpectralBasis, bag: Ensemble, rows: Rows
     )
     with tempfile.TemporaryDirectory() as folder:
         save_weights(mixture, Path(folder) / "trial.onnx", "")
-        emulator = Emulator(Path(folder) / "trial.onnx")
-    scenes = select(rows.scenes, np.random.default_rng(0).integers(rows.split.size, size=_TIMED_SCENES))
+        emulator = Weights(Path(folder) / "trial.onnx")
+    scenes = rows.scenes[np.random.default_rng(0).integers(rows.split.size, size=_TIMED_SCENES)]
     seconds = []
     for _ in range(25):
         start = time.thread_time()
-        emulator._run(scenes, "amf")
+        emulator.light(scenes)
         seconds.append(time.thread_time() - start)
     return min(seconds) / _TIMED_SCENES * 1e9
 

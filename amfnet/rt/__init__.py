@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amfnet.physics.scenes import flatten, select
+from amfnet.emulator.basis import SPAN
+from amfnet.physics.scenes import flatten
 from amfnet.rt.model import Model
 
 __all__ = ["amf"]
@@ -47,8 +48,8 @@ def amf(
         latitude_deg,
         land_fraction,
     )
-    scenes, wavelength, shape = flatten(scalars, ozone_du, profile_du, wavelength_nm, float)
-    ozone = scenes["ozone_du"]
+    scenes, wavelength, shape = flatten(scalars, ozone_du, profile_du, wavelength_nm, SPAN, float)
+    ozone = scenes.ozone_du
     valid = (
         np.isfinite(wavelength)
         & np.isfinite(ozone).all(axis=1)
@@ -56,9 +57,9 @@ def amf(
         & ozone.any(axis=1)
     )
     for name, (low, high) in _LIMITS.items():
-        valid &= (scenes[name] >= low) & (scenes[name] <= high)
+        valid &= (getattr(scenes, name) >= low) & (getattr(scenes, name) <= high)
     result = np.full(valid.size, np.nan)
     for value in np.unique(np.broadcast_to(wavelength, valid.shape)[valid]):
         which = valid & (wavelength == value)
-        result[which] = Model().spectra(select(scenes, which), np.array([value])).amf[:, 0]
+        result[which] = Model().spectra(scenes[which], np.array([value])).amf[:, 0]
     return result.reshape(shape)

@@ -36,8 +36,8 @@ class Atmosphere:
     @classmethod
     def of(cls, scenes: Scenes, index: int) -> "Atmosphere":
         """One of the scenes; a total column stands for its TOMS V7 profile."""
-        state = {field.name: float(scenes[field.name][index]) for field in fields(cls)[:-1]}
-        ozone = scenes["ozone_du"][index].astype(float)
+        state = {field.name: float(getattr(scenes, field.name)[index]) for field in fields(cls)[:-1]}
+        ozone = scenes.ozone_du[index].astype(float)
         return cls(
             **state, profile_du=v7_profile(ozone[0], state["latitude_deg"]) if ozone.size == 1 else ozone
         )

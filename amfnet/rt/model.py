@@ -7,11 +7,12 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from amfnet.data.auxiliary.cross_sections import load_cross_sections
+from amfnet.emulator.basis import SPAN
 from amfnet.emulator.metadata import Metadata
 from amfnet.emulator.recipe import Aerosol, Recipe, Solver
 from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.scenes import VIEW_ANGLES, Scenes
-from amfnet.physics.spectra import SPECTRUM_NM, OzoneAbsorption, malicet
+from amfnet.physics.spectra import OzoneAbsorption, malicet
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.solver import stokes
 
@@ -74,17 +75,17 @@ class Model:
         relative_azimuth_deg: np.ndarray,
         stride: int = 1,
     ) -> Spectra:
-        """Spectra on SPECTRUM_NM. With a stride, RT runs only at every stride-th wavelength.
+        """Spectra on SPAN.grid_nm. With a stride, RT runs only at every stride-th wavelength.
 
         The AMF is a smooth function of wavelength, of ozone optical depth and of that depth's temperature
         dependence. It is then fitted as such, and what the fit misses is interpolated.
         """
-        solved = np.unique(np.r_[np.arange(0, SPECTRUM_NM.size, stride), SPECTRUM_NM.size - 1])
-        amf, _, free = self.solve(scene, viewing_zenith_deg, relative_azimuth_deg, SPECTRUM_NM[solved])
-        depth, x = scene.ozone_depths(self.ozone, SPECTRUM_NM).sum(axis=0), (SPECTRUM_NM - 330) / 7
+        solved = np.unique(np.r_[np.arange(0, SPAN.grid_nm.size, stride), SPAN.grid_nm.size - 1])
+        amf, _, free = self.solve(scene, viewing_zenith_deg, relative_azimuth_deg, SPAN.grid_nm[solved])
+        depth, x = scene.ozone_depths(self.ozone, SPAN.grid_nm).sum(axis=0), (SPAN.grid_nm - 330) / 7
         strength = np.log1p(5 * depth)
         terms = [x**i * strength**j for i in range(3) for j in range(5 - i)]
-        for ratio in self.ozone.at(SPECTRUM_NM)[1:] / self.ozone.at(SPECTRUM_NM)[0]:
+        for ratio in self.ozone.at(SPAN.grid_nm)[1:] / self.ozone.at(SPAN.grid_nm)[0]:
             terms += [ratio, ratio * strength, ratio * ratio]
         design = np.array(terms).T
         smooth = design @ np.linalg.lstsq(design[solved], amf.T, rcond=None)[0]
@@ -94,11 +95,13 @@ class Model:
 
     def spectra(self, scenes: Scenes, wavelength_nm: np.ndarray) -> Spectra:
         """Each scene at all these wavelengths. Scenes that differ only in their view share a solution."""
-        states = np.column_stack([values for name, values in scenes.items() if name not in VIEW_ANGLES])
+        states = np.column_stack(
+            [values for name, values in scenes.arrays().items() if name not in VIEW_ANGLES]
+        )
         _, firsts, groups = np.unique(states, axis=0, return_index=True, return_inverse=True)
         results = np.empty((len(Spectra._fields), len(states), wavelength_nm.size))
         for group, first in enumerate(firsts):
             which = groups.ravel() == group
-            zenith, azimuth = (scenes[name][which].astype(float) for name in VIEW_ANGLES)
+            zenith, azimuth = (getattr(scenes, name)[which].astype(float) for name in VIEW_ANGLES)
             results[:, which] = self.solve(Atmosphere.of(scenes, first), zenith, azimuth, wavelength_nm)
         return Spectra(*results)

@@ -11,10 +11,7 @@ from amfnet.emulator.recipe import Grid, Recipe
 from amfnet.emulator.regions import MODES, Region
 from amfnet.physics.climatology import layer_factors
 from amfnet.physics.layers import N_LAYERS
-from amfnet.physics.scenes import VIEW_ANGLES, Scenes
-
-#: As Scenes, but the two viewing angles are (atmosphere, view) and ``ozone_du`` is always a profile.
-Atmospheres = Scenes
+from amfnet.physics.scenes import VIEW_ANGLES, Atmospheres
 
 _AZIMUTHS_PER_ZENITH = 4  # RT cost grows with the number of viewing zeniths, and hardly with azimuths
 _EDGE_SHARE = 0.015  # of the samples lie on each face of the domain, where networks are weakest
@@ -48,15 +45,20 @@ def _profiles(recipe: Recipe, column: np.ndarray, latitude: np.ndarray, unit: np
     return profiles * (column / profiles.sum(axis=1))[:, None]
 
 
-def _complete(recipe: Recipe, stratum: Region, states: Scenes, unit: np.ndarray) -> Atmospheres:
+def _complete(
+    recipe: Recipe, stratum: Region, states: dict[str, np.ndarray], unit: np.ndarray
+) -> Atmospheres:
     """Add latitude, aerosol and profile to states that hold a total column."""
     latitude = _spread(unit[:, 0], stratum.latitudes_deg(recipe, recipe.regions.margin_deg))
     latitude *= np.where(unit[:, 1] < 0.5, -1, 1)
-    return states | {
-        "latitude_deg": latitude,
-        "land_fraction": np.full(latitude.size, float(stratum.aerosol)),
-        "ozone_du": _profiles(recipe, states["ozone_du"], latitude, unit[:, 2:]),
-    }
+    return Atmospheres(
+        **states
+        | {
+            "latitude_deg": latitude,
+            "land_fraction": np.full(latitude.size, float(stratum.aerosol)),
+            "ozone_du": _profiles(recipe, states["ozone_du"], latitude, unit[:, 2:]),
+        }
+    )
 
 
 def space_filling(

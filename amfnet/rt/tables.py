@@ -10,14 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from amfnet._runtime.progress import completed, in_order
-from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.basis import SPAN, SpectralBasis
 from amfnet.emulator.recipe import Recipe, Solver
 from amfnet.emulator.regions import REGIONS, STRATA, Region
-from amfnet.physics.scenes import concatenate, one_per_view, select
-from amfnet.physics.spectra import SPECTRUM_NM
+from amfnet.physics.scenes import Atmospheres
 from amfnet.rt import sampling
 from amfnet.rt.model import Model
-from amfnet.rt.sampling import Atmospheres
 from amfnet.rt.table_files import BASIS_FILE, VARIABLES, read_basis, read_table, write_basis, write_table
 
 _PART_SIZE = 128  # atmospheres
@@ -28,11 +26,13 @@ _LEAST_PAIRED = 4  # leaves some for each of training, validation and test
 def _basis(recipe: Recipe, model: Model, workers: int, scheduler: str | None) -> SpectralBasis:
     """Only the spectral structure counts here, and cheap scalar RT has the same."""
     count = -(-recipe.spectrum.basis_atmospheres // len(STRATA))
-    sample = concatenate([sampling.space_filling(recipe, s, count, _BASIS_STREAM, views=2) for s in STRATA])
-    scenes = [one_per_view(select(sample, slice(i, i + 1))) for i in range(count * len(STRATA))]
+    sample = Atmospheres.concatenate(
+        [sampling.space_filling(recipe, s, count, _BASIS_STREAM, views=2) for s in STRATA]
+    )
+    scenes = [sample[i : i + 1].one_per_view() for i in range(count * len(STRATA))]
     cheap = replace(model, solver=Solver(polarised=False, streams=4, levels=24))
     spectra = in_order(
-        partial(cheap.spectra, wavelength_nm=SPECTRUM_NM), scenes, "Spectral basis", workers, scheduler
+        partial(cheap.spectra, wavelength_nm=SPAN.grid_nm), scenes, "Spectral basis", workers, scheduler
     )
     amf, log_radiance, _ = (np.vstack(parts) for parts in zip(*spectra, strict=True))
     # Partly cloudy light is a sum of two spectra with like slant columns, so neighbours in absorption are
@@ -49,11 +49,11 @@ def _solve_part(
     model: Model, draft: Solver | None, nodes_nm: np.ndarray, task: tuple[Atmospheres, np.ndarray]
 ) -> dict[str, np.ndarray]:
     atmospheres, exact = task
-    shape = (*atmospheres["viewing_zenith_deg"].shape, nodes_nm.size)
+    shape = (*atmospheres.viewing_zenith_deg.shape, nodes_nm.size)
     runs = [("", model, exact)] + ([("draft_", replace(model, solver=draft), slice(None))] if draft else [])
-    arrays = dict(atmospheres)
+    arrays = atmospheres.arrays()
     for prefix, solver, which in runs:
-        spectra = solver.spectra(one_per_view(select(atmospheres, which)), nodes_nm)  # type: ignore[arg-type]
+        spectra = solver.spectra(atmospheres[which].one_per_view(), nodes_nm)  # type: ignore[arg-type]
         for name in ("amf", "log_radiance_ozone_free"):
             arrays[prefix + name] = np.full(shape, np.nan, np.float32)
             arrays[prefix + name][which] = getattr(spectra, name).reshape(-1, *shape[1:])
@@ -84,7 +84,7 @@ def compute_tables(
     for stratum, sample in zip(STRATA, samples, strict=True):
         if not any(region.name in missing for region in REGIONS if region[:2] == stratum[:2]):
             continue
-        count = len(sample["albedo"])
+        count = len(sample)
         # The head of a Sobol sequence fills the space too. Interleaving gives the parts equal cost.
         exact = np.arange(count) < max(
             count * (recipe.draft.paired_share if recipe.draft else 1), _LEAST_PAIRED
@@ -96,13 +96,14 @@ def compute_tables(
             if path.exists():
                 read_table(path, recipe)
             else:
-                tasks[path] = select(sample, slice(index, None, n_parts)), exact[index::n_parts]
+                tasks[path] = sample[index::n_parts], exact[index::n_parts]
     solve, paths = partial(_solve_part, Model.of(recipe), recipe.draft, nodes_nm), list(tasks)
     for index, arrays in completed(solve, list(tasks.values()), "RT tables", workers, scheduler):
         write_table(paths[index], arrays, nodes_nm, recipe)
     for region in REGIONS:
         if region[:2] in parts and not (folder / f"{region.name}.nc").exists():
-            both_modes = concatenate([read_table(path, recipe) for path in parts[region[:2]]])
+            read = [read_table(path, recipe) for path in parts[region[:2]]]
+            both_modes = {name: np.concatenate([part[name] for part in read]) for name in read[0]}
             views = sampling.views_of(recipe, region)
             table = {
                 name: a[:, views] if "view" in VARIABLES[name][0] else a for name, a in both_modes.items()

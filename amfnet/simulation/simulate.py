@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from amfnet._runtime.progress import in_order
-from amfnet.emulator.amf import Emulator
 from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.weights import Weights
 from amfnet.physics import ring, surface
 from amfnet.physics.angles import path_factor, relative_azimuth
 from amfnet.physics.climatology import layer_factors, mean_column, seasonal
 from amfnet.physics.layers import N_LAYERS, column_above
-from amfnet.physics.scenes import Scenes, select
+from amfnet.physics.scenes import Scenes
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
-from amfnet.physics.spectra import ATLAS_NM, SPECTRUM_NM, solar_irradiance
+from amfnet.physics.spectra import padded, solar_irradiance
 from amfnet.physics.sphere import unit_vectors
 from amfnet.physics.units import year_fraction
 from amfnet.rt.model import Model
@@ -44,17 +44,17 @@ class Simulation:
     seed: int = 0
 
 
-def emulated_light(emulator: Emulator) -> Light:
-    return lambda scenes: emulator._run(scenes, "log_radiance")["log_radiance"].T
+def emulated_light(emulator: Weights) -> Light:
+    return lambda scenes: emulator.light(scenes).log_radiance.T
 
 
 def direct_light(model: Model, nodes_nm: np.ndarray, workers: int) -> Light:
     """Direct RT at the nodes, for every sunlit scene."""
 
     def light(scenes: Scenes) -> np.ndarray:
-        result = np.full((len(scenes["albedo"]), nodes_nm.size), np.nan)
-        day = np.flatnonzero(scenes["solar_zenith_deg"] <= 89.9)
-        parts = [select(scenes, day[start : start + 8]) for start in range(0, day.size, 8)]
+        result = np.full((len(scenes), nodes_nm.size), np.nan)
+        day = np.flatnonzero(scenes.solar_zenith_deg <= 89.9)
+        parts = [scenes[day[start : start + 8]] for start in range(0, day.size, 8)]
         if spectra := in_order(partial(model.spectra, wavelength_nm=nodes_nm), parts, "Direct RT", workers):
             result[day] = np.vstack([part.log_radiance for part in spectra])
         return result
@@ -88,35 +88,35 @@ def _truth(settings: Simulation, geometry: dict[str, np.ndarray]) -> tuple[Scene
     )
     pressure, land = surface.surface_pressure(latitude, longitude), surface.land_fraction(latitude, longitude)
     ice = np.clip((np.abs(latitude) - 68) / 6, 0, 1)
-    clear = {
-        "solar_zenith_deg": geometry["solar_zenith_angle"].ravel(),
-        "viewing_zenith_deg": geometry["viewing_zenith_angle"].ravel(),
-        "relative_azimuth_deg": relative_azimuth(
-            geometry["solar_azimuth_angle"], geometry["viewing_azimuth_angle"]
-        ).ravel(),
-        "albedo": (0.06 - 0.02 * land) * np.exp(0.2 * ground) + 0.75 * ice,
-        "pressure_hpa": np.minimum(pressure, 1050),
-        "latitude_deg": latitude,
-        "land_fraction": land,
-        "ozone_du": profile * (total / profile.sum(axis=1))[:, None],
-    }
+    clear = Scenes(
+        **{
+            "solar_zenith_deg": geometry["solar_zenith_angle"].ravel(),
+            "viewing_zenith_deg": geometry["viewing_zenith_angle"].ravel(),
+            "relative_azimuth_deg": relative_azimuth(
+                geometry["solar_azimuth_angle"], geometry["viewing_azimuth_angle"]
+            ).ravel(),
+            "albedo": (0.06 - 0.02 * land) * np.exp(0.2 * ground) + 0.75 * ice,
+            "pressure_hpa": np.minimum(pressure, 1050),
+            "latitude_deg": latitude,
+            "land_fraction": land,
+            "ozone_du": profile * (total / profile.sum(axis=1))[:, None],
+        }
+    )
     return clear, {
-        "surface_albedo": clear["albedo"],
-        "surface_pressure": clear["pressure_hpa"],
+        "surface_albedo": clear.albedo,
+        "surface_pressure": clear.pressure_hpa,
         "land_fraction": land,
         "cloud_fraction": np.clip(0.35 + 0.3 * cover, 0, 1),
-        "cloud_pressure": np.maximum(clear["pressure_hpa"] * np.clip(0.68 + 0.14 * height, 0.25, 0.95), 200),
+        "cloud_pressure": np.maximum(clear.pressure_hpa * np.clip(0.68 + 0.14 * height, 0.25, 0.95), 200),
         "cloud_albedo": np.full(latitude.size, _CLOUD_ALBEDO),
-        "true_ozone_total_column": column_above(clear["ozone_du"], clear["pressure_hpa"]),
+        "true_ozone_total_column": column_above(clear.ozone_du, clear.pressure_hpa),
     }
 
 
 def _raman_filling(clear: Scenes, known: dict[str, np.ndarray]) -> np.ndarray:
     """(pixel, Ring term): the retrieval's own Ring model. The share follows the air above the floor."""
-    floor = clear["pressure_hpa"] + known["cloud_fraction"] * (
-        known["cloud_pressure"] - clear["pressure_hpa"]
-    )
-    angles = clear["solar_zenith_deg"], clear["viewing_zenith_deg"]
+    floor = clear.pressure_hpa + known["cloud_fraction"] * (known["cloud_pressure"] - clear.pressure_hpa)
+    angles = clear.solar_zenith_deg, clear.viewing_zenith_deg
     slant = known["true_ozone_total_column"] * np.minimum(sum(map(path_factor, angles)), 8)
     return (0.08 * floor / 1013 * ring.powers(ring.incoming_slant(slant, *angles))).T
 
@@ -125,15 +125,17 @@ def _measured(
     basis: SpectralBasis, slit: Convolution, clear: np.ndarray, cloud: np.ndarray, cover: np.ndarray
 ) -> np.ndarray:
     """Radiance (scanline, row, channel): the floors' spectra at every 0.01 nm, mixed and convolved."""
-    expand, sun = basis.radiance_map.astype(np.float32), solar_irradiance(ATLAS_NM).astype(np.float32)
-    nearest = np.minimum(np.searchsorted(SPECTRUM_NM, ATLAS_NM), SPECTRUM_NM.size - 1)
+    expand, sun = (
+        basis.radiance_map.astype(np.float32),
+        solar_irradiance(basis.ozone.window.grid_nm).astype(np.float32),
+    )
     clear, cloud, cover = (
         values.astype(np.float32).swapaxes(0, 1) for values in (clear, cloud, cover[..., None])
     )
     rows = []
     for row, share in enumerate(cover):
         mixed = (1 - share) * np.exp(clear[row] @ expand) + share * np.exp(cloud[row] @ expand)
-        rows.append(slit.of_row(row, mixed[:, nearest] * sun).T)
+        rows.append(slit.of_row(row, padded(mixed, basis.span, basis.ozone.window) * sun).T)
     return np.stack(rows, axis=1)
 
 
@@ -159,9 +161,9 @@ def simulate(
     # Wavelengths and slit width vary across the detector, as they do in a real one.
     wavelength = np.arange(324.2, 335.8, settings.slit_fwhm_nm / 2.6) + 0.06 * across[:, None] ** 2
     shape = SuperGaussianSlit.symmetric(settings.slit_fwhm_nm * (1 - 0.03 * across**2), 2.3)
-    slit = Convolution(shape, wavelength)
-    irradiance = slit(solar_irradiance(ATLAS_NM)[None])[..., 0]
-    filling = ring.ring_polynomial(slit(ring.ring_spectra(basis.ozone)))
+    slit = Convolution(shape, wavelength, basis.ozone.window)
+    irradiance = slit(solar_irradiance(basis.ozone.window.grid_nm)[None])[..., 0]
+    filling = ring.ring_polynomial(slit(ring.ring_spectra(basis.ozone, basis.ozone.window)))
     instrument = {
         "wavelength": wavelength,
         "irradiance": irradiance,
@@ -172,7 +174,7 @@ def simulate(
     for geometry in _orbit(settings) if geometries is None else geometries:
         pixels = geometry["latitude"].shape
         clear, known = _truth(settings, geometry)
-        cloudy = clear | {"albedo": known["cloud_albedo"], "pressure_hpa": known["cloud_pressure"]}
+        cloudy = clear.replace(albedo=known["cloud_albedo"], pressure_hpa=known["cloud_pressure"])
         lights = [light(scenes).reshape(*pixels, -1) for scenes in (clear, cloudy)]
         radiance = _measured(basis, slit, lights[0], lights[1], known["cloud_fraction"].reshape(pixels))
         if settings.raman:

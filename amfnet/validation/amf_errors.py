@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from amfnet._runtime.progress import in_order
-from amfnet.emulator.amf import Emulator
+from amfnet.emulator.basis import NODE_325_5
+from amfnet.emulator.weights import Weights
 from amfnet.physics.climatology import Climatology, layer_factors, seasonal
 from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.profiles import v7_profile
-from amfnet.physics.scenes import SCALARS, Scenes, concatenate, select
-from amfnet.reports.page import Table
+from amfnet.physics.scenes import SCALARS, Scenes
 from amfnet.rt.model import Model
 
 WAVELENGTH_NM = 325.5
@@ -24,21 +24,21 @@ _SWEEP_POINTS, _SWEEP_SCENES = 2001, 48
 class Bench:
     """An emulator, and the RT that it was trained on."""
 
-    emulator: Emulator
+    emulator: Weights
     workers: int = 1
 
     @property
     def model(self) -> Model:
-        return Model.behind(self.emulator._metadata)
+        return Model.behind(self.emulator.metadata)
 
     def direct(self, scenes: Scenes, title: str, model: Model | None = None) -> np.ndarray:
         solve = partial((model or self.model).spectra, wavelength_nm=np.array([WAVELENGTH_NM]))
-        parts = [select(scenes, slice(start, start + 4)) for start in range(0, len(scenes["albedo"]), 4)]
+        parts = [scenes[start : start + 4] for start in range(0, len(scenes), 4)]
         return np.concatenate([part.amf[:, 0] for part in in_order(solve, parts, title, self.workers)])
 
     def emulated(self, scenes: Scenes, bagged: bool = False) -> np.ndarray:
         """Unlike ``Emulator.amf``, this gives a value for an unusual profile too."""
-        return self.emulator._run(scenes, "amf", bagged=bagged)["amf"][1].astype(float)
+        return self.emulator.opinions(scenes, bagged).amf[NODE_325_5].astype(float)
 
     def random_scenes(
         self, count: int, rng: np.random.Generator, climatology: Climatology | None = None
@@ -48,27 +48,27 @@ class Bench:
         Profiles come from the climatology, or else are by turns TOMS V7 and seasonal with random factors.
         """
         bounds = self.emulator.domain | {"relative_azimuth_deg": (0, 180), "latitude_deg": (-90, 90)}
-        scenes = {name: rng.uniform(low, high, count) for name, (low, high) in sorted(bounds.items())}
-        scenes["land_fraction"] = np.clip(rng.uniform(-1, 2, count), 0, 1)
-        total, latitude = scenes["ozone_du"], scenes["latitude_deg"]
+        drawn = {name: rng.uniform(low, high, count) for name, (low, high) in sorted(bounds.items())}
+        drawn["land_fraction"] = np.clip(rng.uniform(-1, 2, count), 0, 1)
+        total, latitude = drawn["ozone_du"], drawn["latitude_deg"]
         profiles = (climatology or seasonal()).profile(total, latitude, rng.random(count))
         if climatology is None:
             profiles = profiles * layer_factors(rng.normal(size=(count, N_LAYERS)), PERTURBATION)
             profiles[::2] = v7_profile(total[::2], latitude[::2])
-        return scenes | {"ozone_du": profiles * (total / profiles.sum(axis=1))[:, None]}
+        return Scenes(**drawn | {"ozone_du": profiles * (total / profiles.sum(axis=1))[:, None]})
 
 
 def scene_errors(bench: Bench, scenes: Scenes) -> pd.DataFrame:
     """One row a scene: its inputs, its leading expert, and errors in per cent."""
     direct = bench.direct(scenes, "Fresh scenes")
-    extra = bench.emulator._run(scenes, "gate_weights", "amf_spread", "profile_distance", bagged=True)
+    extra = bench.emulator.opinions(scenes)
     return pd.DataFrame(
-        {name: scenes[name] for name in SCALARS}
+        {name: getattr(scenes, name) for name in SCALARS}
         | {
-            "ozone_du": scenes["ozone_du"].sum(axis=1),
-            "expert": np.take(bench.emulator._metadata.experts, extra["gate_weights"].argmax(axis=0)),
-            "profile_distance": extra["profile_distance"],
-            "spread": 100 * extra["amf_spread"],
+            "ozone_du": scenes.ozone_du.sum(axis=1),
+            "expert": np.take(bench.emulator.metadata.experts, extra.gate_weights.argmax(axis=0)),
+            "profile_distance": extra.profile_distance,
+            "spread": 100 * extra.amf_spread,
             "error": 100 * (bench.emulated(scenes) / direct - 1),
             "bag_error": 100 * (bench.emulated(scenes, bagged=True) / direct - 1),
         }
@@ -87,22 +87,16 @@ def statistics(errors_percent: np.ndarray | pd.Series) -> dict[str, float]:
     }
 
 
-def statistics_table(frame: pd.DataFrame, caption: str) -> Table:
-    """For a report: column names as words, and per cents to three decimals."""
-    shown = frame.rename(columns=lambda name: name.replace("_percent", " (%)").replace("_", " "))
-    return Table(shown, caption, {name: ".3f" for name in shown if "%" in name})
-
-
 def varied(scene: Scenes, **values: np.ndarray) -> Scenes:
     """Copies of one scene with these inputs replaced; ``ozone_du`` is then a total."""
     size = next(iter(values.values())).size
     flat = {name: v.reshape(-1, 1) if name == "ozone_du" else v.ravel() for name, v in values.items()}
-    return select(scene, np.zeros(size, int)) | flat
+    return scene[np.zeros(size, int)].replace(**flat)
 
 
-def gate_edges(emulator: Emulator) -> list[tuple[str, float, float]]:
+def gate_edges(emulator: Weights) -> list[tuple[str, float, float]]:
     """Each place where the gate changes experts: the input, and the ends of its blend."""
-    recipe = emulator._metadata.recipe
+    recipe = emulator.metadata.recipe
     regions, blend = recipe["regions"], recipe["gate"]["blend_deg"]
     edges = [("latitude_deg", edge) for edge in regions["band_edges_deg"]]
     edges.append(("viewing_zenith_deg", regions["wide_view_deg"]))
@@ -115,8 +109,8 @@ def gate_steps(bench: Bench, scenes: Scenes) -> pd.DataFrame:
     for name, low, high in gate_edges(bench.emulator):
         margin = 0 if name == "land_fraction" else 0.5
         sweep = np.linspace(low - margin, high + margin, _SWEEP_POINTS)
-        count = min(_SWEEP_SCENES, len(scenes["albedo"]))
-        swept = concatenate([varied(select(scenes, slice(i, i + 1)), **{name: sweep}) for i in range(count)])
+        count = min(_SWEEP_SCENES, len(scenes))
+        swept = Scenes.concatenate([varied(scenes[i : i + 1], **{name: sweep}) for i in range(count)])
         steps = np.abs(np.diff(np.log(bench.emulated(swept)).reshape(count, -1)))
         rows.append({"input": name, "from": low, "to": high, "largest_step_percent": 100 * steps.max()})
     return pd.DataFrame(rows)
@@ -127,8 +121,8 @@ def gate_crossings(bench: Bench, scenes: Scenes) -> list[tuple[str, np.ndarray, 
     crossings = []
     for name, low, high in gate_edges(bench.emulator):
         margin = 0 if name == "land_fraction" else (high - low) / 2
-        points, count = np.linspace(low - margin, high + margin, 9), len(scenes["albedo"])
-        swept = concatenate([varied(select(scenes, slice(i, i + 1)), **{name: points}) for i in range(count)])
+        points, count = np.linspace(low - margin, high + margin, 9), len(scenes)
+        swept = Scenes.concatenate([varied(scenes[i : i + 1], **{name: points}) for i in range(count)])
         errors = 100 * (bench.emulated(swept) / bench.direct(swept, "Across the gate") - 1)
         crossings.append((name, points, errors.reshape(count, -1)))
     return crossings

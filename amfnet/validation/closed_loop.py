@@ -7,13 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from amfnet._runtime.progress import in_order
+from amfnet.emulator.basis import ABSORPTION_SPAN, SPAN
 from amfnet.physics.climatology import Climatology, ProfileMap
 from amfnet.physics.layers import column_above
-from amfnet.physics.scenes import VIEW_ANGLES, Scenes, concatenate, one_per_view
+from amfnet.physics.scenes import Atmospheres, Scenes
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
-from amfnet.physics.spectra import ATLAS_NM, solar_irradiance, to_atlas
-from amfnet.retrieval.ozone.forward import ALGORITHMS
-from amfnet.retrieval.swath import retrieve
+from amfnet.physics.spectra import padded, solar_irradiance
+from amfnet.retrieval.ozone.algorithms import ALGORITHMS
+from amfnet.retrieval.settings import Settings
+from amfnet.retrieval.swath import retrieve_swath
 from amfnet.rt.atmosphere import Atmosphere
 from amfnet.rt.model import Model
 from amfnet.simulation.synthetic import as_level1
@@ -32,27 +34,31 @@ def level1_of(
 ) -> xr.Dataset:
     """Noise-free level 1: a scanline for each scene and a row for each Gaussian slit.
 
-    ``radiance`` is (scene, SPECTRUM_NM) per unit irradiance; ``known`` are further level-1 variables by
+    ``radiance`` is (scene, SPAN.grid_nm) per unit irradiance; ``known`` are further level-1 variables by
     scene.
     """
     slit = SuperGaussianSlit.symmetric(slits_nm)
     wavelength = np.tile(np.arange(324.53, 335.5, min(slits_nm) / 2.3), (len(slits_nm), 1))
-    convolve, sun, zeros = Convolution(slit, wavelength), solar_irradiance(ATLAS_NM), np.zeros(len(radiance))
+    convolve, sun, zeros = (
+        Convolution(slit, wavelength, ABSORPTION_SPAN),
+        solar_irradiance(ABSORPTION_SPAN.grid_nm),
+        np.zeros(len(radiance)),
+    )
     by_scene = {
-        "latitude": scenes["latitude_deg"],
+        "latitude": scenes.latitude_deg,
         "longitude": zeros,
-        "solar_zenith_angle": scenes["solar_zenith_deg"],
-        "viewing_zenith_angle": scenes["viewing_zenith_deg"],
+        "solar_zenith_angle": scenes.solar_zenith_deg,
+        "viewing_zenith_angle": scenes.viewing_zenith_deg,
         "solar_azimuth_angle": zeros,
-        "viewing_azimuth_angle": scenes["relative_azimuth_deg"],
-        "surface_albedo": scenes["albedo"],
-        "surface_pressure": scenes["pressure_hpa"],
-        "land_fraction": scenes["land_fraction"],
+        "viewing_azimuth_angle": scenes.relative_azimuth_deg,
+        "surface_albedo": scenes.albedo,
+        "surface_pressure": scenes.pressure_hpa,
+        "land_fraction": scenes.land_fraction,
         "cloud_fraction": zeros,
     } | known
     arrays = {name: np.tile(values[:, None], len(slits_nm)) for name, values in by_scene.items()} | {
         "time": np.full(len(radiance), np.datetime64("2020-03-21", "ns")),
-        "radiance": convolve(to_atlas(radiance) * sun).transpose(2, 0, 1),
+        "radiance": convolve(padded(radiance, SPAN, ABSORPTION_SPAN) * sun).transpose(2, 0, 1),
         "irradiance": convolve(sun[None])[..., 0],
         "wavelength": wavelength,
         "slit_fwhm": slit.fwhm_nm,
@@ -82,48 +88,51 @@ def closed_loop(bench: Bench, count: int, seed: int, stride: int = DEFAULT_STRID
     Solar zenith angles are spread evenly up to 88 degrees, and grounds are dark or snowy.
     """
     rng, domain = np.random.default_rng([seed, 1]), bench.emulator.domain
-    scenes = bench.random_scenes(count, rng)
+    drawn = bench.random_scenes(count, rng).arrays()
     low, high = domain["solar_zenith_deg"]
-    scenes["solar_zenith_deg"] = low + (min(high, 88) - low) * (np.arange(count) + rng.random(count)) / count
-    scenes["albedo"] = np.clip(
+    drawn["solar_zenith_deg"] = low + (min(high, 88) - low) * (np.arange(count) + rng.random(count)) / count
+    drawn["albedo"] = np.clip(
         np.where(rng.random(count) < 0.75, rng.uniform(0.02, 0.12, count), 0.7), *domain["albedo"]
     )
-    scenes["pressure_hpa"] = np.clip(1030 - 350 * rng.random(count) ** 3, *domain["pressure_hpa"])
+    drawn["pressure_hpa"] = np.clip(1030 - 350 * rng.random(count) ** 3, *domain["pressure_hpa"])
     # A column at the very end of the domain would be flagged, not retrieved.
-    totals, (low, high) = scenes["ozone_du"].sum(axis=1, keepdims=True), domain["ozone_du"]
-    scenes["ozone_du"] *= np.interp(totals, [low, high], [low * 1.2, high * 0.88]) / totals
-    cloud_hpa = np.maximum(scenes["pressure_hpa"] * rng.uniform(0.3, 0.9, count), domain["pressure_hpa"][0])
-    scenes["viewing_zenith_deg"] = rng.uniform(*domain["viewing_zenith_deg"], (count, 2)).repeat(
+    totals, (low, high) = drawn["ozone_du"].sum(axis=1, keepdims=True), domain["ozone_du"]
+    drawn["ozone_du"] *= np.interp(totals, [low, high], [low * 1.2, high * 0.88]) / totals
+    cloud_hpa = np.maximum(drawn["pressure_hpa"] * rng.uniform(0.3, 0.9, count), domain["pressure_hpa"][0])
+    drawn["viewing_zenith_deg"] = rng.uniform(*domain["viewing_zenith_deg"], (count, 2)).repeat(
         _VIEWS // 2, axis=1
     )
-    scenes["relative_azimuth_deg"] = rng.uniform(0, 180, (count, _VIEWS))
+    drawn["relative_azimuth_deg"] = rng.uniform(0, 180, (count, _VIEWS))
 
-    cloudy = scenes | {"albedo": np.full(count, _CLOUD_ALBEDO), "pressure_hpa": cloud_hpa}
+    scenes = Atmospheres(**drawn)
+    cloudy = scenes.replace(albedo=np.full(count, _CLOUD_ALBEDO), pressure_hpa=cloud_hpa)
     tasks = [
-        (Atmosphere.of(part, i), *(part[name][i] for name in VIEW_ANGLES))
+        (Atmosphere.of(part, i), part.viewing_zenith_deg[i], part.relative_azimuth_deg[i])
         for part in (scenes, cloudy)
         for i in range(count)
     ]
     spectra = in_order(partial(_solve, bench.model, stride), tasks, "Closed-loop spectra", bench.workers)
     clear, cloud = np.vstack(spectra[:count]), np.vstack(spectra[count:])
 
-    flat = concatenate([one_per_view(scenes | {"cloud_hpa": cloud_hpa})] * len(CLOUD_FRACTIONS))
+    flat = Scenes.concatenate([scenes.one_per_view()] * len(CLOUD_FRACTIONS))
     fraction = np.repeat(CLOUD_FRACTIONS, len(clear))
     radiance = np.vstack([(1 - share) * clear + share * cloud for share in CLOUD_FRACTIONS])
     clouds = {
         "cloud_fraction": fraction,
-        "cloud_pressure": flat["cloud_hpa"],
+        "cloud_pressure": np.tile(cloud_hpa.repeat(_VIEWS), len(CLOUD_FRACTIONS)),
         "cloud_albedo": 0 * fraction + _CLOUD_ALBEDO,
     }
     level1 = level1_of(flat, radiance, SLITS_NM, **clouds)
-    truth = column_above(flat["ozone_du"], flat["pressure_hpa"])[:, None]
-    profiles = true_profiles(scenes["latitude_deg"], scenes["ozone_du"])
+    truth = column_above(flat.ozone_du, flat.pressure_hpa)[:, None]
+    profiles = true_profiles(scenes.latitude_deg, scenes.ozone_du)
     frame = {
-        "solar_zenith_deg": flat["solar_zenith_deg"].repeat(len(SLITS_NM)),
+        "solar_zenith_deg": flat.solar_zenith_deg.repeat(len(SLITS_NM)),
         "cloud_fraction": fraction.repeat(len(SLITS_NM)),
         "slit_nm": np.tile(SLITS_NM, fraction.size),
     }
     for algorithm in ALGORITHMS:
-        level2 = retrieve(level1, algorithm, climatology=profiles, weights=bench.emulator._path)  # type: ignore[arg-type]
+        level2 = retrieve_swath(
+            level1, Settings(algorithm, climatology=profiles, weights=bench.emulator.path)
+        )
         frame[algorithm] = 100 * (level2["ozone_total_column"].to_numpy() / truth - 1).ravel()
     return pd.DataFrame(frame)

@@ -7,13 +7,15 @@ import subprocess
 import sys
 import time
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
 
 from amfnet.data.level2.scan_correction import ScanCorrection
 from amfnet.errors import InputError
-from amfnet.retrieval import batch
+from amfnet.retrieval.batch.plan import plan
+from amfnet.retrieval.settings import Settings
 from tests.dask_cluster import local_cluster
 from tests.data.instruments import mission_files as missions
 
@@ -112,6 +114,18 @@ def test_a_bad_file_does_not_stop_the_batch_and_finished_files_are_skipped(cli, 
     np.testing.assert_array_equal(ozone(folder / "a_L2.nc"), ozone(folder / "b_L2.nc"))
 
 
+@pytest.mark.parametrize("format", ["cf", "harp"])
+def test_a_resumed_batch_notes_outputs_of_other_shipped_weights(cli, tmp_path, orbits, format):
+    command = ("retrieve", orbits[0], "-o", tmp_path / "out", "--format", format)
+    assert cli(*command)[0] == 0
+    assert "note" not in cli(*command)[1]
+    (output,) = (tmp_path / "out").iterdir()
+    with netCDF4.Dataset(output, "a") as earlier:
+        earlier.weights_sha256 = "0123456789abcdef" * 4
+    status, printed = cli(*command)
+    assert status == 0 and f"{output.name} is kept, but has other weights: sha256:0123456789abcdef" in printed
+
+
 def test_bad_usage_gives_one_line_and_writes_nothing(cli, tmp_path, orbits):
     a, b = orbits
     (tmp_path / "link.nc").symlink_to(a)
@@ -147,14 +161,14 @@ def test_each_orbit_finds_its_irradiance_and_clouds_by_time(tmp_path):
     for day, hour, instrument in ((14, 12, "TROPOMI"), (15, 12, "TROPOMI"), (15, 23, "OMI")):
         level1 = missions.with_scene(missions.swath(start=f"2021-03-{day}T{hour}:00"))
         missions.write_irradiance(extras / f"{instrument}_{day}.nc", level1, instrument)
-    a, b, c = batch.plan([tmp_path], tmp_path / "out", batch.Settings(), [extras], [extras])
+    a, b, c = plan([tmp_path], tmp_path / "out", Settings(), [extras], [extras])
     assert [(job.irradiance.stem, job.clouds.stem) for job in (a, b)] == [
         ("TROPOMI_14", "y"),
         ("TROPOMI_15", "x"),
     ]
     assert c.status == "failed" and "c.nc: none of the readable --clouds files" in c.message
     with pytest.raises(InputError, match="no readable file there can serve as --clouds"):
-        batch.plan([tmp_path], tmp_path / "out", batch.Settings(), [], [tmp_path])
+        plan([tmp_path], tmp_path / "out", Settings(), [], [tmp_path])
 
 
 def test_scan_correction_kernels_and_harp_together(cli, tmp_path, orbits):

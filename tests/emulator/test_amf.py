@@ -8,6 +8,7 @@ import amfnet
 from amfnet import Emulator, InputError
 from amfnet._runtime.files import shipped
 from amfnet.emulator.recipe import load_recipe
+from amfnet.emulator.weights import Weights
 from amfnet.physics.profiles import v7_profile
 from tests.scenes import SCENE, percent, random_scenes, rms
 
@@ -119,7 +120,7 @@ def test_damaged_weights_are_named(tmp_path, damage, cause):
 
 def test_the_shipped_weights_come_from_the_shipped_recipe_and_match_their_card():
     emulator = Emulator.load()
-    assert emulator._metadata.recipe == load_recipe("default").portable()
+    assert Weights.load().metadata.recipe == load_recipe("default").portable()
     assert emulator.sha256 in WEIGHTS.with_name("model_card.md").read_text()
     assert WEIGHTS.stat().st_size < 5e6
 

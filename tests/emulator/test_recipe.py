@@ -5,7 +5,7 @@ from amfnet import InputError
 from amfnet.data.auxiliary.cross_sections import load_cross_sections
 from amfnet.emulator.recipe import load_recipe
 from amfnet.emulator.regions import REGIONS
-from amfnet.physics.spectra import ATLAS_NM, malicet
+from amfnet.physics.spectra import malicet
 from amfnet.physics.units import DOBSON_UNIT
 from amfnet.rt import sampling
 from amfnet.rt.model import Model
@@ -47,13 +47,14 @@ def test_the_gdp3_recipe_has_the_grid_of_the_paper():
     recipe = load_recipe("gdp3")
     sample = sampling.regular(recipe, recipe.sampling.grid, REGIONS[0])
     # Spurr et al. (2005), section 3.4: 14 solar zeniths, 6 albedos, 7 heights, 10 columns; 13 x 7 views.
-    assert sample["viewing_zenith_deg"].shape == (14 * 6 * 7 * 10, 13 * 7)
+    assert sample.viewing_zenith_deg.shape == (14 * 6 * 7 * 10, 13 * 7)
     assert (sampling.views_of(recipe, REGIONS[0]) | sampling.views_of(recipe, REGIONS[1])).all()
     assert not recipe.rt.polarised
 
 
 def write_cross_sections(path, scale=1.0):
-    columns = [ATLAS_NM, *(scale * malicet()(ATLAS_NM, t) / DOBSON_UNIT for t in (203.0, 243.0, 293.0))]
+    grid_nm = malicet().window.grid_nm
+    columns = [grid_nm, *(scale * malicet()(grid_nm, t) / DOBSON_UNIT for t in (203.0, 243.0, 293.0))]
     np.savetxt(
         path, np.transpose(columns), delimiter=",", header="Wavelength (nm),203K,243 K,xs_293K", comments=""
     )

@@ -10,7 +10,7 @@ from amfnet.experts.network import Ensemble
 from amfnet.experts.regression import Problem, Schedule, fit_ensemble
 from amfnet.physics.layers import column_above
 from amfnet.physics.profiles import v7_profile
-from tests.scenes import random_scenes, rms
+from tests.scenes import as_scenes, random_scenes, rms
 
 X = np.random.default_rng(0).uniform(-1, 1, (600, 2)).astype("f4")
 Y = np.sin(2 * X[:, :1]) * X[:, 1:]
@@ -81,5 +81,5 @@ def test_a_gpu_is_asked_of_lightning():
 def test_the_features_see_the_column_that_the_rt_sees():
     scenes = random_scenes(300, seed=0)
     expected = column_above(v7_profile(scenes["ozone_du"], scenes["latitude_deg"]), scenes["pressure_hpa"])
-    moments = features_of(scenes | {"ozone_du": scenes["ozone_du"][:, None]}).ozone_moments
+    moments = features_of(as_scenes(scenes)).ozone_moments
     assert moments[0] == pytest.approx(expected, rel=1e-9)

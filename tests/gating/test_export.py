@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from amfnet import Emulator
 from amfnet._runtime.files import shipped
 from amfnet.emulator.regions import NAMES, REGIONS
+from amfnet.emulator.weights import Weights
 from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
 from amfnet.gating.export import load_weights, save_weights
 from amfnet.gating.gate import train_gate
-from tests.scenes import random_scenes
+from tests.scenes import as_scenes, random_scenes
 
 WEIGHTS = shipped("weights") / "amfnet.onnx"
 
@@ -23,12 +23,12 @@ def mixture():
 @pytest.fixture(scope="module")
 def scenes():
     scenes = random_scenes(4000, seed=0, max_zenith=89.9)
-    return scenes | {"ozone_du": scenes["ozone_du"][:, None]}
+    return as_scenes(scenes)
 
 
 @pytest.mark.parametrize("bagged", [False, True])
 def test_onnx_matches_torch(mixture, scenes, bagged):
-    exported = Emulator.load()._run(scenes, "amf", bagged=bagged)["amf"].T
+    exported = Weights.load().opinions(scenes, bagged).amf.T
     assert exported == pytest.approx(mixture.amf(scenes, bagged), rel=1e-5)
 
 
@@ -39,14 +39,14 @@ def test_other_activations_export_too(mixture, scenes, tmp_path, activation):
         distilled=[Ensemble([0.5 * layer for layer in e.layers], activation) for e in mixture.distilled],
     )
     save_weights(other, tmp_path / "w.onnx", "")
-    exported = Emulator.load(tmp_path / "w.onnx")._run(scenes, "amf")["amf"].T
+    exported = Weights.load(tmp_path / "w.onnx").light(scenes).amf.T
     assert exported == pytest.approx(other.amf(scenes), rel=1e-5)
 
 
 def test_the_file_survives_a_round_trip_byte_for_byte(mixture, tmp_path):
-    save_weights(mixture, tmp_path / "w.onnx", Emulator.load()._metadata.rt_version)
+    save_weights(mixture, tmp_path / "w.onnx", Weights.load().metadata.rt_version)
     again = load_weights(tmp_path / "w.onnx")
-    save_weights(again, tmp_path / "again.onnx", Emulator.load()._metadata.rt_version)
+    save_weights(again, tmp_path / "again.onnx", Weights.load().metadata.rt_version)
     assert (tmp_path / "again.onnx").read_bytes() == (tmp_path / "w.onnx").read_bytes()
 
 
@@ -56,13 +56,11 @@ def test_the_spread_is_the_standard_deviation_of_the_members(mixture, scenes):
         for m in range(len(mixture.bags[0]))
     ]
     expected = np.std([np.log(member.amf(scenes)[:, 1]) for member in members], axis=0, ddof=1)
-    assert Emulator.load()._run(scenes, "amf_spread", bagged=True)["amf_spread"] == pytest.approx(
-        expected, abs=3e-6
-    )
+    assert Weights.load().opinions(scenes).amf_spread == pytest.approx(expected, abs=3e-6)
 
 
 def test_gate_weights_are_a_partition_of_one_inside_each_expert_s_training_region(mixture, scenes):
-    weights = Emulator.load()._run(scenes, "gate_weights")["gate_weights"]
+    weights = Weights.load().opinions(scenes).gate_weights
     assert weights.min() >= 0
     assert weights.sum(axis=0) == pytest.approx(1, abs=1e-6)
     recipe = mixture.recipe
@@ -71,7 +69,10 @@ def test_gate_weights_are_a_partition_of_one_inside_each_expert_s_training_regio
             ("latitude_deg", region.latitudes_deg),
             ("viewing_zenith_deg", region.viewing_zeniths_deg),
         ):
-            used, (low, high) = np.abs(scenes[name][weight > 0]), span(recipe, recipe.regions.margin_deg)
+            used, (low, high) = (
+                np.abs(getattr(scenes, name)[weight > 0]),
+                span(recipe, recipe.regions.margin_deg),
+            )
             assert low <= used.min() and used.max() <= high
 
 
@@ -83,13 +84,14 @@ def test_only_the_experts_needed_are_evaluated(mixture, scenes, tmp_path):
         [layer * np.nan for layer in distilled[index].layers], distilled[index].activation
     )
     save_weights(replace(mixture, distilled=distilled), tmp_path / "w.onnx", "")
-    amf, weights = Emulator.load(tmp_path / "w.onnx")._run(scenes, "amf", "gate_weights").values()
+    found = Weights.load(tmp_path / "w.onnx").opinions(scenes, bagged=False)
+    amf, weights = found.amf, found.gate_weights
     assert np.array_equal(np.isnan(amf[0]), weights[index] > 0)
     assert 0 < np.isnan(amf[0]).mean() < 0.3
 
 
 def test_the_gate_learns_to_prefer_the_better_expert(mixture, scenes):
-    border = scenes | {"latitude_deg": np.full(4000, 30.0)}
+    border = scenes.replace(latitude_deg=np.full(4000, 30.0))
     errors = np.random.default_rng(0).normal(size=(12, 4000)) * np.array(
         [[5 if r.band else 1] for r in REGIONS]
     )

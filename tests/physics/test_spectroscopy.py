@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
 
+from amfnet import InputError
 from amfnet.physics import packaged, raman, rayleigh, surface
 from amfnet.physics.angles import path_factor, relative_azimuth
 from amfnet.physics.slit import Convolution, SuperGaussianSlit, TabulatedSlit
-from amfnet.physics.spectra import ATLAS_NM, SPECTRUM_NM, malicet, solar_irradiance
+from amfnet.physics.spectra import malicet, no2_absorption, solar_irradiance
 from amfnet.physics.units import AIR_MOLECULES_PER_HPA, DOBSON_UNIT, air_to_vacuum, sun_distance_au
+from amfnet.physics.window import Window
 from tests.scenes import percent, rms
+
+GRID = Window(315.0, 345.0)
+ATLAS_NM = GRID.grid_nm
 
 
 def test_air_to_vacuum():
@@ -24,7 +29,7 @@ def test_the_temperature_polynomial_keeps_malicet_s_measurements():
     data, window = packaged("spectra"), np.abs(ATLAS_NM - 330) <= 5
     fitted = malicet()(ATLAS_NM[window], data["ozone_temperature_k"][:, None]) / DOBSON_UNIT
     assert rms(percent(fitted, data["ozone_cm2"][:, window])) < 1
-    assert (malicet()(SPECTRUM_NM, 190.0) > 0).all()
+    assert (malicet()(Window(323, 337).grid_nm, 190.0) > 0).all()
 
 
 def test_rayleigh_depth_matches_bodhaine():
@@ -54,7 +59,7 @@ def test_raman_lines_match_chance_and_spurr(shared, name, molecule):
 
 def test_raman_scattering_conserves_light_and_reddens_it():
     line = np.exp(-(((ATLAS_NM - 330) / 0.1) ** 2))
-    scattered = raman.redistribute(line)
+    scattered = raman.redistribute(line, GRID)
     assert scattered.sum() == pytest.approx(line.sum(), rel=3e-3)
     assert np.average(ATLAS_NM, weights=scattered) > 330.1
 
@@ -62,7 +67,7 @@ def test_raman_scattering_conserves_light_and_reddens_it():
 @pytest.mark.parametrize("fwhm", [0.15, 0.5, 1.1])
 def test_a_gaussian_slit_damps_a_sine_as_its_fourier_transform_says(fwhm):
     grid = np.linspace(326.003, 334, 40)[None]
-    seen = Convolution(SuperGaussianSlit.symmetric(fwhm), grid)(np.sin(3 * ATLAS_NM)[None])[..., 0]
+    seen = Convolution(SuperGaussianSlit.symmetric(fwhm), grid, GRID)(np.sin(3 * ATLAS_NM)[None])[..., 0]
     assert seen == pytest.approx(np.exp(-((3 * fwhm) ** 2) / (16 * np.log(2))) * np.sin(3 * grid), abs=2e-5)
 
 
@@ -72,9 +77,9 @@ def test_a_tabulated_slit_is_the_image_of_a_line():
         np.array([320.0, 340.0]), offset, np.exp(-(((offset[:, None] - [0.1, 0.1]) / 0.2) ** 2))
     )
     grid = np.linspace(329.5, 330.5, 101)[None]
-    seen = Convolution(slit, grid)(np.isclose(ATLAS_NM, 330)[None] * 1.0)[0, :, 0]
+    seen = Convolution(slit, grid, GRID)(np.isclose(ATLAS_NM, 330)[None] * 1.0)[0, :, 0]
     assert grid[0, seen.argmax()] == pytest.approx(330.1)
-    assert slit.fwhm_nm == pytest.approx(0.4 * np.log(2) ** 0.5, abs=2e-3)
+    assert slit.width_at(330) == pytest.approx(0.4 * np.log(2) ** 0.5, abs=2e-3)
 
 
 def test_angles():
@@ -96,3 +101,10 @@ def test_terrain_has_both_ice_sheets():
     assert surface.surface_pressure(latitude, longitude) == pytest.approx(expected, abs=12, nan_ok=True)
     assert surface.land_fraction(latitude, longitude) == pytest.approx([1, 1, 0, np.nan], nan_ok=True)
     assert surface.pressure_at_height(2000) == pytest.approx(795.0, abs=0.2)  # US Standard Atmosphere 1976
+
+
+@pytest.mark.parametrize("spectrum", [solar_irradiance, no2_absorption, lambda nm: malicet()(nm, 230.0)])
+@pytest.mark.parametrize("wavelength_nm", [100.0, [330.0, 900.0]])
+def test_no_spectrum_is_extrapolated(spectrum, wavelength_nm):
+    with pytest.raises(InputError, match=r"known at .* nm, but asked for at [19]00 nm"):
+        spectrum(wavelength_nm)

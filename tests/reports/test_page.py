@@ -8,7 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from amfnet.errors import InputError
-from amfnet.reports.page import Picture, Section, Table, plain_label, write_report
+from amfnet.plot.style import plain_label
+from amfnet.reports.page import Picture, Section, Table, write_report
 
 
 def test_the_page_is_self_contained_and_text_stays_text(tmp_path):

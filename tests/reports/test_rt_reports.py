@@ -3,9 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from amfnet import Emulator
+from amfnet.emulator.weights import Weights
+from amfnet.reports.wavelengths import wavelength_report
 from amfnet.validation.amf_errors import Bench, statistics
-from amfnet.validation.wavelengths import cosine_fit, optimal_wavelength, study, wavelength_report
+from amfnet.validation.wavelengths import cosine_fit, optimal_wavelength, study
 
 
 def test_the_accuracy_report(cli, tmp_path):
@@ -30,7 +31,7 @@ def test_the_cosine_fit_passes_through_both_ends():
 
 
 def test_the_wavelength_study_repeats_spurr_2010(tmp_path):
-    result = study(Bench(Emulator.load()), 45, 0.05, 0.26, zeniths_deg=(15.0, 85.0), columns_du=(400.0,))
+    result = study(Bench(Weights.load()), 45, 0.05, 0.26, zeniths_deg=(15.0, 85.0), columns_du=(400.0,))
     error = abs(result["error_percent"].sel(solar_zenith_deg=85, ozone_du=400))
     # Their section 1: 325.0 nm is off by several per cent beyond SZA 80, and 325.5 nm by 1 to 2.
     assert error.loc["325.0"] > 3 > error.loc["325.5"] > 0.3 > error.loc["spectral"]

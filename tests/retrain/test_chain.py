@@ -10,6 +10,7 @@ from amfnet.cli import main
 from amfnet.data.level1.files import write_level1
 from amfnet.emulator.recipe import load_recipe
 from amfnet.emulator.regions import NAMES, STRATA
+from amfnet.emulator.weights import Weights
 from amfnet.experts.dataset import TEST, TRAINING, VALIDATION
 from amfnet.experts.lightning import Hardware
 from amfnet.gating.export import load_weights
@@ -18,7 +19,7 @@ from amfnet.retrain.chain import Workplace, gather_rows
 from amfnet.rt import tables
 from amfnet.rt.model import Model
 from tests.dask_cluster import local_cluster
-from tests.scenes import TINY_RECIPE, orbit, percent, random_scenes, rms
+from tests.scenes import TINY_RECIPE, as_scenes, orbit, percent, random_scenes, rms
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +107,7 @@ def test_some_experts_are_retrained_and_the_rest_kept(train, run, tmp_path):
     assert train("--from", run / "amfnet.onnx", "--experts", "high_rural_wide", "low_maritime_normal")[0] == 0
     scenes = random_scenes(3000, seed=0)
     old, new = (amfnet.Emulator.load(folder / "amfnet.onnx") for folder in (run, tmp_path / "out"))
-    weights = old._run(scenes | {"ozone_du": scenes["ozone_du"][:, None]}, "gate_weights")["gate_weights"]
+    weights = Weights.load(run / "amfnet.onnx").opinions(as_scenes(scenes)).gate_weights
     touched = weights[[NAMES.index("high_rural_wide"), NAMES.index("low_maritime_normal")]].any(axis=0)
     changed = ~np.isclose(old.amf(**scenes), new.amf(**scenes), rtol=0, atol=0, equal_nan=True)
     assert not changed[~touched].any() and changed[touched].mean() > 0.9
@@ -190,7 +191,7 @@ def test_adaptive_sampling_goes_where_the_members_disagree(run):
             )
 
     chosen = disputed_atmospheres(mixture.recipe, Quarrelsome(), mixture.encoding, 1)
-    assert min(sample["albedo"].min() for sample in chosen) > 0.5
+    assert min(sample.albedo.min() for sample in chosen) > 0.5
 
 
 def test_the_search_resumes_and_writes_a_recipe(cli, run, tmp_path):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import amfnet
+from amfnet.emulator.basis import SPAN
 from amfnet.emulator.recipe import Aerosol, Solver
 from amfnet.physics.angles import path_factor
 from amfnet.physics.profiles import v7_profile
-from amfnet.physics.spectra import SPECTRUM_NM
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.model import Model
 from amfnet.rt.solver import Optics, _sphere_coefficients, stokes
@@ -105,7 +105,7 @@ def test_the_strided_spectrum_matches_rt_at_every_wavelength():
         Atmosphere(82, 0.1, 900, 70, 0, v7_profile(450.0, 70)),
     )
     view, probe = (np.array([30.0]), np.array([60.0])), np.arange(107, 1300, 37)
-    expected = model.solve(scene, *view, SPECTRUM_NM[probe]).amf
+    expected = model.solve(scene, *view, SPAN.grid_nm[probe]).amf
     assert model.full_spectra(scene, *view, stride=20).amf[:, probe] == pytest.approx(expected, rel=2e-4)
 
 

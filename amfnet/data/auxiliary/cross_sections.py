@@ -37,7 +37,7 @@ def load_cross_sections(name_or_path: str, medium: str = "vacuum") -> OzoneAbsor
         raise InputError(
             f"{name_or_path}: covers {grid_nm[0]:g}-{grid_nm[-1]:g} nm, but 320-340 nm is needed"
         )
-    absorption = OzoneAbsorption.fit(grid_nm, np.array(kelvin, float), cm2)
+    absorption = OzoneAbsorption.fit(grid_nm, np.array(kelvin, float), cm2, malicet().window)
     probe_nm = np.arange(323.0, 337.0, 0.05)
     ratio = absorption(probe_nm, 230.0) / malicet()(probe_nm, 230.0)
     if ratio.min() <= 0 or not 0.5 < np.median(ratio) < 2:

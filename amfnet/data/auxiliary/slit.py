@@ -9,7 +9,7 @@ from amfnet.data.text import cells
 from amfnet.data.text.table import DELIMITERS, decode, split_rows
 from amfnet.errors import InputError
 from amfnet.physics.slit import TabulatedSlit
-from amfnet.physics.spectra import FIT_WINDOW_NM
+from amfnet.physics.window import OZONE_WINDOW
 
 MAX_EDGE_RESPONSE = 0.1  # Of the peak. More means that the table stops short of the wings.
 MAX_CENTRE_GAP_NM = 30.0  # From the fitting window to the nearest tabulated centre.
@@ -25,7 +25,7 @@ def read_slit(path: str | Path) -> TabulatedSlit:
     in nm. A two-column file needs no such row. Titles and comments may come first.
     """
     lines, table = _numbers(path)
-    centres = np.array([np.mean(FIT_WINDOW_NM)])
+    centres = np.array([OZONE_WINDOW.centre_nm])
     # Offsets cannot start at 0 and go on below it, so such a 0 is the corner of a table with one centre.
     one_centre = np.nan_to_num(table[0, 0]) == 0 > table[1, 0] and table[0, 1] > 100
     if table.shape[1] > 2 or one_centre:
@@ -45,8 +45,8 @@ def read_slit(path: str | Path) -> TabulatedSlit:
             "from the centre in nm, negative and positive"
         )
     if (
-        centres[0] > FIT_WINDOW_NM[1] + MAX_CENTRE_GAP_NM
-        or centres[-1] < FIT_WINDOW_NM[0] - MAX_CENTRE_GAP_NM
+        centres[0] > OZONE_WINDOW.high_nm + MAX_CENTRE_GAP_NM
+        or centres[-1] < OZONE_WINDOW.low_nm - MAX_CENTRE_GAP_NM
     ):
         raise InputError(f"{path}: is for {centres[0]:.0f}-{centres[-1]:.0f} nm, far from the fitting window")
     peak = response.max(axis=0)
@@ -55,7 +55,7 @@ def read_slit(path: str | Path) -> TabulatedSlit:
     if np.any(response[[0, -1]] > MAX_EDGE_RESPONSE * peak):
         raise InputError(f"{path}: the response is still high at the first or last offset; is it cut short?")
     slit = TabulatedSlit(centres, offsets, np.maximum(response, 0))  # Measured wings dip just below zero.
-    if not FWHM_RANGE_NM[0] <= (width := slit.fwhm_nm[0]) <= FWHM_RANGE_NM[1]:
+    if not FWHM_RANGE_NM[0] <= (width := slit.width_at(OZONE_WINDOW.centre_nm)[0]) <= FWHM_RANGE_NM[1]:
         raise InputError(f"{path}: the slit is {width:.3g} wide at half maximum; its offsets must be in nm")
     return slit
 

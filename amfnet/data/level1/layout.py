@@ -9,7 +9,7 @@ from amfnet.data import units
 from amfnet.data.level1.flux import match_flux_units
 from amfnet.data.netcdf.source import Key, check_sizes, lazy_variable, without_fills
 from amfnet.errors import InputError
-from amfnet.physics.spectra import FIT_WINDOW_NM
+from amfnet.physics.window import OZONE_WINDOW
 
 FORMAT_VERSION = 1
 
@@ -169,10 +169,10 @@ def _ascending(dataset: xr.Dataset, source: object) -> xr.Dataset:
             raise InputError(f"{source}: {name} holds only fill values")
         if wrong := units.betrayed_unit(values, "wavelength"):
             raise InputError(f"{source}: the values of {name} look like {wrong}; they must be in nm")
-        if not ((values >= FIT_WINDOW_NM[0]) & (values <= FIT_WINDOW_NM[1])).any():
+        if not OZONE_WINDOW.contains(values).any():
             raise InputError(
                 f"{source}: {name} covers {np.nanmin(values):.1f}-{np.nanmax(values):.1f} nm and misses the "
-                f"fitting window, {FIT_WINDOW_NM[0]:.0f}-{FIT_WINDOW_NM[1]:.0f} nm"
+                f"fitting window, {OZONE_WINDOW}"
             )
     steps = np.diff(dataset["wavelength"].values)
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):

@@ -1,6 +1,7 @@
 """Wavelengths, slit and reference spectrum of each detector row, found against the solar atlas."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +9,25 @@ import xarray as xr
 
 from amfnet.data.units import flux_unit, per_watt
 from amfnet.errors import InputError
+from amfnet.physics.absorbers import Absorber
 from amfnet.physics.raman import redistribute
 from amfnet.physics.slit import Convolution, Slit, SuperGaussianSlit, TabulatedSlit
-from amfnet.physics.spectra import ATLAS_NM, FIT_WINDOW_NM, OzoneAbsorption, solar_irradiance
+from amfnet.physics.spectra import solar_irradiance
+from amfnet.physics.window import Window
 from amfnet.retrieval.fit.atlas_fit import FWHM_LIMITS_NM, LEAST_CHANNELS, USUAL_SHAPE, fit_to_atlas
+from amfnet.retrieval.fit.setup import reference_grid
 
 _MARGIN_NM = 0.6  # channels are read this far beyond the window, in case the stated wavelengths are off
-_LEAST_COVERAGE_NM = 8.0
-_MAX_CHANNELS = 500_000
-_WORST_RMS = 0.03
+_SET_ASIDE_NM = 2.0  # a missing or distant wavelength is put this far outside the window
+_LEAST_COVERAGE = 0.8  # of the window's width
+_MAX_CHANNELS = 500_000  # in all rows together; it bounds the memory that the references take
+_WORST_RMS = 0.03  # a spectrum that misses the atlas by more is not of the sun
 _SAMPLED_SCANLINES = 32
+_SAMPLED_ZENITHS_DEG = (75, 88)  # scanlines with the sun above the first are preferred, then the second
+_SHAPE_LIMITS = (1, 20)  # of a stated slit: from a cusp to a box
+_CHANNELS_PER_WIDTH = 2.5  # how spectrometers usually sample their slit
+_GUESSED_FWHM_LIMITS_NM = (0.2, 1.0)
+_TYPICAL_SLANT_DU = 1000.0  # brings an absorber's term to the size of the others
 
 
 @dataclass(frozen=True)
@@ -37,21 +47,18 @@ class Calibration:
         return np.isfinite(self.log_response).sum(axis=1) >= LEAST_CHANNELS
 
 
-def _in_window(wavelength_nm: np.ndarray, margin_nm: float = 0.0) -> np.ndarray:
-    return (wavelength_nm >= FIT_WINDOW_NM[0] - margin_nm) & (wavelength_nm <= FIT_WINDOW_NM[1] + margin_nm)
-
-
-def _channels(wavelength_nm: np.ndarray, name: str) -> slice:
-    inside = _in_window(wavelength_nm)
-    span = np.where(inside, wavelength_nm, 0).max(axis=1) - np.where(inside, wavelength_nm, np.inf).min(
-        axis=1
-    )
-    if not ((inside.sum(axis=1) >= LEAST_CHANNELS) & (span >= _LEAST_COVERAGE_NM)).any():
+def _channels(window: Window, wavelength_nm: np.ndarray, name: str) -> slice:
+    """The channels that lie in or near the window in any row."""
+    inside = window.contains(wavelength_nm)
+    reddest = np.where(inside, wavelength_nm, 0).max(axis=1)
+    bluest = np.where(inside, wavelength_nm, np.inf).min(axis=1)
+    least_span_nm = _LEAST_COVERAGE * window.width_nm
+    if not ((inside.sum(axis=1) >= LEAST_CHANNELS) & (reddest - bluest >= least_span_nm)).any():
         raise InputError(
-            f"{name}: no row has {LEAST_CHANNELS} channels that span {_LEAST_COVERAGE_NM:g} nm of the "
-            f"fit window, {FIT_WINDOW_NM[0]:g}-{FIT_WINDOW_NM[1]:g} nm"
+            f"{name}: no row has {LEAST_CHANNELS} channels that span {least_span_nm:g} nm of the "
+            f"fit window, {window}"
         )
-    near = np.flatnonzero(_in_window(wavelength_nm, _MARGIN_NM).any(axis=0))
+    near = np.flatnonzero(window.widened(_MARGIN_NM).contains(wavelength_nm).any(axis=0))
     if (count := len(wavelength_nm) * (near[-1] + 1 - near[0])) > _MAX_CHANNELS:
         raise InputError(
             f"{name}: has {count:,} channels at the fit window in all rows, above the limit of "
@@ -60,96 +67,112 @@ def _channels(wavelength_nm: np.ndarray, name: str) -> slice:
     return slice(near[0], near[-1] + 1)
 
 
-def _logarithm(values: np.ndarray, wavelength_nm: np.ndarray) -> np.ndarray:
-    good = (values > 0) & (values < np.inf) & _in_window(wavelength_nm, _MARGIN_NM)
+def _stated_wavelengths(level1: xr.Dataset, name: str, window: Window) -> tuple[slice, np.ndarray]:
+    """The channels near the window, and their wavelengths (row, channel) in this variable."""
+    wavelength = level1[name].values.astype(float)
+    channels = _channels(window, wavelength, name)
+    limits = window.widened(_SET_ASIDE_NM)
+    return channels, np.clip(np.nan_to_num(wavelength[:, channels]), limits.low_nm, limits.high_nm)
+
+
+def _logarithm(values: np.ndarray, wavelength_nm: np.ndarray, window: Window) -> np.ndarray:
+    """NaN for a value that is not positive and finite, or not near the window."""
+    good = (values > 0) & (values < np.inf) & window.widened(_MARGIN_NM).contains(wavelength_nm)
     return np.log(np.where(good, values, np.nan), dtype=float)
 
 
-def _typical_earthshine(level1: xr.Dataset, channels: slice, wavelength_nm: np.ndarray) -> np.ndarray:
-    """Each row's median ln radiance over a sample of scanlines, taken where the sun is high if it can be."""
+def _sampled_scanlines(level1: xr.Dataset) -> np.ndarray:
+    """Scanlines spread over the file, where the sun is high if it is anywhere."""
     zenith = level1.variables["solar_zenith_angle"][:, level1.sizes["ground_pixel"] // 2].values
-    lines = next(
-        (np.flatnonzero(zenith < limit) for limit in (75, 88) if (zenith < limit).any()),
-        np.arange(zenith.size),
-    )
-    lines = np.unique(lines[np.linspace(0, lines.size - 1, _SAMPLED_SCANLINES).astype(int)])
-    spectra = np.array(
-        [_logarithm(level1.variables["radiance"][int(i), :, channels].values, wavelength_nm) for i in lines]
-    )
+    lines = np.arange(zenith.size)
+    for limit in _SAMPLED_ZENITHS_DEG:
+        if (zenith < limit).any():
+            lines = np.flatnonzero(zenith < limit)
+            break
+    return np.unique(lines[np.linspace(0, lines.size - 1, _SAMPLED_SCANLINES).astype(int)])
+
+
+def _typical_earthshine(
+    level1: xr.Dataset, channels: slice, wavelength_nm: np.ndarray, window: Window
+) -> np.ndarray:
+    """Each row's median ln radiance (row, channel) over a sample of scanlines, each less its mean."""
+    radiance = level1.variables["radiance"]
+    sample = np.array([radiance[int(line), :, channels].values for line in _sampled_scanlines(level1)])
+    spectra = _logarithm(sample, wavelength_nm, window)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # dead rows
         return np.nanmedian(spectra - np.nanmean(spectra, axis=2, keepdims=True), axis=0)
 
 
 def _starting_slit(level1: xr.Dataset, wavelength_nm: np.ndarray) -> tuple[SuperGaussianSlit, np.ndarray]:
     """The slit of level 1, with guesses for what it lacks, and the mask (row, 3) of those guesses."""
-    absent = np.full(len(wavelength_nm), np.nan)
-    fwhm, shape = (
-        level1[name].values.astype(float) if name in level1 else absent
-        for name in ("slit_fwhm", "slit_shape")
-    )
-    free = ~np.stack(
-        [(fwhm >= FWHM_LIMITS_NM[0]) & (fwhm <= FWHM_LIMITS_NM[1]), (shape >= 1) & (shape <= 20)], -1
-    )
-    guess = np.clip(2.5 * np.median(np.abs(np.diff(wavelength_nm)), axis=1), 0.2, 1.0)
+
+    def stated(name: str, limits: tuple[float, float]) -> np.ndarray:
+        values = level1[name].values.astype(float) if name in level1 else np.full(len(wavelength_nm), np.nan)
+        return np.where((values >= limits[0]) & (values <= limits[1]), values, np.nan)
+
+    fwhm, shape = stated("slit_fwhm", FWHM_LIMITS_NM), stated("slit_shape", _SHAPE_LIMITS)
+    no_width, no_shape = np.isnan(fwhm), np.isnan(shape)
+    spacing_nm = np.median(np.abs(np.diff(wavelength_nm)), axis=1)
+    guess = np.clip(_CHANNELS_PER_WIDTH * spacing_nm, *_GUESSED_FWHM_LIMITS_NM)
     slit = SuperGaussianSlit.symmetric(
-        np.where(free[:, 0], guess, fwhm), np.where(free[:, 1], USUAL_SHAPE, shape)
+        np.where(no_width, guess, fwhm), np.where(no_shape, USUAL_SHAPE, shape)
     )
-    return slit, free[:, [0, 1, 0]]  # a slit of stated width is taken to be symmetric
-
-
-def _grid(level1: xr.Dataset, name: str) -> tuple[slice, np.ndarray]:
-    """The channels near the window, and their wavelengths; a missing one is set aside outside the window."""
-    wavelength = level1[name].values.astype(float)
-    channels = _channels(wavelength, name)
-    return channels, np.clip(np.nan_to_num(wavelength[:, channels]), 320, 340)
+    no_asymmetry = no_width  # A slit of stated width is taken to be symmetric.
+    return slit, np.stack([no_width, no_shape, no_asymmetry], axis=-1)
 
 
 def _resampled(wavelength_nm: np.ndarray, source_nm: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Linear interpolation along each row; NaN beside a missing value and beyond the ends."""
-    order = np.argsort(source_nm, axis=1)
-    rows = zip(
-        wavelength_nm, *(np.take_along_axis(a, order, axis=1) for a in (source_nm, values)), strict=True
-    )
-    return np.array([np.interp(at, x, y, np.nan, np.nan) for at, x, y in rows])
+    rows = []
+    for wanted, known, row in zip(wavelength_nm, source_nm, values, strict=True):
+        order = np.argsort(known)
+        rows.append(np.interp(wanted, known[order], row[order], left=np.nan, right=np.nan))
+    return np.array(rows)
 
 
-def calibrate(level1: xr.Dataset, ozone: OzoneAbsorption, measured_slit: TabulatedSlit | None) -> Calibration:
+def calibrate(
+    level1: xr.Dataset, window: Window, absorbers: Sequence[Absorber], measured_slit: TabulatedSlit | None
+) -> Calibration:
     """Calibrate on the irradiance or, with none, on each row's typical radiance.
 
     The irradiance enters as its ratio to the convolved atlas. That ratio is smooth, and the Fraunhofer lines
     are then taken from the atlas at the radiance's own wavelengths, so an undersampled slit leaves no
-    residual.
+    residual. A radiance is fitted with terms for the Ring effect and for ``absorbers``.
     """
-    channels, wavelength = _grid(level1, "wavelength")
+    grid = reference_grid(window)
+    sun = solar_irradiance(grid.grid_nm)
+    channels, wavelength = _stated_wavelengths(level1, "wavelength", window)
     start, free = _starting_slit(level1, wavelength)
-    slit, sun = measured_slit or start, solar_irradiance(ATLAS_NM)
+    slit = measured_slit or start
     if "irradiance" in level1:
-        sun_channels, stated = _grid(
-            level1, "irradiance_wavelength" if "irradiance_wavelength" in level1 else "wavelength"
-        )
-        spectrum = _logarithm(level1["irradiance"].values[:, sun_channels], stated)
-        calibrated, slit, rms, good = fit_to_atlas(stated, spectrum, slit, free, np.empty((0, sun.size)))
-        response = np.where(good, spectrum, np.nan) - np.log(Convolution(slit, calibrated)(sun[None])[..., 0])
+        name = "irradiance_wavelength" if "irradiance_wavelength" in level1 else "wavelength"
+        sun_channels, stated = _stated_wavelengths(level1, name, window)
+        spectrum = _logarithm(level1["irradiance"].values[:, sun_channels], stated, window)
+        found = fit_to_atlas(window, stated, spectrum, slit, free, np.empty((0, sun.size)))
+        atlas = Convolution(found.slit, found.wavelength_nm, grid)(sun[None])[..., 0]
+        response = np.where(found.good, spectrum, np.nan) - np.log(atlas)
         if np.array_equal(stated, wavelength):
-            wavelength = calibrated
+            wavelength = found.wavelength_nm
         else:  # One detector made both grids, so they are taken to share their error.
-            wavelength = wavelength + np.nan_to_num(_resampled(wavelength, stated, calibrated - stated))
-            response = _resampled(wavelength, calibrated, response)
+            correction = _resampled(wavelength, stated, found.wavelength_nm - stated)
+            wavelength = wavelength + np.nan_to_num(correction)
+            response = _resampled(wavelength, found.wavelength_nm, response)
     else:
-        absorbers = np.vstack([redistribute(sun), sun * ozone.coefficients[:2] * 1e3])
-        spectrum = _typical_earthshine(level1, channels, wavelength)
-        wavelength, slit, rms, _ = fit_to_atlas(wavelength, spectrum, slit, free, absorbers)
-        response = (
-            np.log(per_watt(str(flux_unit(level1["radiance"].attrs["units"])), wavelength)) + 0 * wavelength
-        )
-    fitted = _in_window(wavelength) & (rms <= _WORST_RMS)[:, None]
-    return Calibration(
-        channels, wavelength, slit, np.where(fitted, response, np.nan), "irradiance" not in level1
-    )
+        absorbed = [sun * absorber.optical_depth(grid.grid_nm) * _TYPICAL_SLANT_DU for absorber in absorbers]
+        spectrum = _typical_earthshine(level1, channels, wavelength, window)
+        others = np.array([redistribute(sun, grid), *absorbed])
+        found = fit_to_atlas(window, wavelength, spectrum, slit, free, others)
+        wavelength = found.wavelength_nm
+        unit = str(flux_unit(level1["radiance"].attrs["units"]))
+        response = np.broadcast_to(np.log(per_watt(unit, wavelength)), wavelength.shape)
+    fitted = window.contains(wavelength) & (found.rms <= _WORST_RMS)[:, None]
+    from_atlas = "irradiance" not in level1
+    return Calibration(channels, wavelength, found.slit, np.where(fitted, response, np.nan), from_atlas)
 
 
-def nominal(fwhm_nm: float) -> Calibration:
+def nominal(window: Window, fwhm_nm: float) -> Calibration:
     """A perfect one-row instrument with a Gaussian slit, sampled three times per width."""
-    wavelength = np.linspace(*FIT_WINDOW_NM, round(30 / fwhm_nm) + 1)[None]
+    count = round(3 * window.width_nm / fwhm_nm) + 1
+    wavelength = np.linspace(window.low_nm, window.high_nm, count)[None]
     slit = SuperGaussianSlit.symmetric(fwhm_nm)
     return Calibration(slice(None), wavelength, slit, np.zeros_like(wavelength), True)

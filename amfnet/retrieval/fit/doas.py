@@ -1,214 +1,155 @@
-"""The DOAS fit (Spurr et al. 2005, eqs. 1-3), by weighted least squares on all pixels of a block at once.
+"""The DOAS fit (Spurr et al. 2005, eq. 1), for any list of absorbers: weights, spikes and errors."""
 
-Arrays are (row, scanline, ...), so that each row's references meet its pixels in one matrix product.
-"""
-
-from dataclasses import fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from amfnet.retrieval.fit.references import COLD_K, DIFFERENCE, OZONE, RING, WARM_K, References
+from amfnet.physics.records import Record
+from amfnet.retrieval.fit.least_squares import LinearFit, ShiftedFit, dot
+from amfnet.retrieval.fit.references import References
 
-LEAST_GOOD_SHARE = 0.7  # of a row's channels
-MAX_SHIFT_NM = 0.15
+LEAST_GOOD_SHARE = 0.7  # of a row's channels; with fewer a pixel is not fitted
+_GREATEST_WEIGHT = 1e16  # a signal-to-noise ratio beyond 1e8 is a fill value
+
+# A channel is a spike if its residual exceeds both of these. Only those near the worst are taken out in one
+# round, since a large spike bends the fit and so raises the residuals of sound channels.
 _SPIKE_SIGMAS, _LEAST_SPIKE = 5.0, 0.003
+_NEAR_THE_WORST = 0.7
 _SPIKE_ROUNDS = 4
-# The derivatives by shift are taken once. Its higher orders are moved to the data, for another pass.
-_PASSES, _CAREFUL_PASSES, _SMALL_SHIFT_NM = 2, 8, 0.015
+_SIGMA_PER_MEAN_DEVIATION = 1.25  # of a normal distribution; the mean deviation minds a spike less
+_LEAST_FREEDOM = 0.05  # 1 - leverage, of a channel that the fit follows wholly
+
+# The derivatives by shift are taken once, and its higher orders are moved to the data for another pass.
+# Pixels with a spike or a larger shift are fitted again with more passes.
+_PASSES, _CAREFUL_PASSES = 2, 8
+_SMALL_SHIFT_NM = 0.015
 _CAREFUL_PIXELS = 512  # at a time, as each carries its own copy of the references
 
+_TARGET, _RING = 0, -1  # among the amounts
 
-class Fit(NamedTuple):
-    """Arrays (row, scanline), and (row, scanline, feature) for the gains."""
 
-    slant_du: np.ndarray
-    slant_error_du: np.ndarray
-    temperature_k: np.ndarray
-    ring: np.ndarray  #: coefficient of the Ring spectrum
+@dataclass(frozen=True)
+class Fit(Record):
+    """Arrays start with (row, scanline).
+
+    A gain (..., channel) is the change in a result per unit change in ln radiance in each channel. It applies
+    the pixel's own fit, with its weights and rejected channels, to a modelled spectrum.
+    """
+
+    slant_columns: np.ndarray  #: (..., absorber), in each absorber's unit
+    slant_errors: np.ndarray  #: (..., absorber), one sigma
+    ring: np.ndarray  #: the coefficient of the Ring spectrum
     shift_nm: np.ndarray
-    rms: np.ndarray
+    rms: np.ndarray  #: of the residual in ln radiance
     noise_rms: np.ndarray  #: what the stated noise alone would give; 0 if there is none
     good_share: np.ndarray  #: of the row's channels
-    brightness: np.ndarray  #: mean ln(radiance / irradiance) near 335 nm
-    #: The slant column, Ring coefficient and brightness that this pixel's fit gives each feature of
-    #: References.model
-    slant_gain: np.ndarray
+    brightness: np.ndarray  #: mean ln(radiance / irradiance) at the window's red end
+    slant_gain: np.ndarray  #: of the first absorber's slant column
     ring_gain: np.ndarray
     brightness_gain: np.ndarray
 
 
-def _inverted(normal: np.ndarray) -> np.ndarray:
-    """Inverses of positive definite matrices (term, term, pixel), in place, by the sweep operator.
-
-    LAPACK takes several times as long, as it goes through them one by one.
-    """
-    for k in range(len(normal)):
-        pivot = 1 / normal[k, k]
-        column = normal[:, k].copy()
-        column[k] = 0
-        normal[:, k] = 0
-        normal[k, k] = 1
-        normal[k] *= pivot
-        for row, factor in zip(normal, column, strict=True):
-            row -= factor * normal[k]
-    return normal
+class _Spectra(NamedTuple):
+    values: np.ndarray  #: (row, scanline, channel): ln(radiance / irradiance), or 0 in a bad channel
+    weights: np.ndarray  #: likewise; 0 in a bad channel
+    noise_stated: np.ndarray  #: (row, scanline): the weights are inverse variances
 
 
-def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("rsc,rsc->rs", first, second)[..., None]
+def _spectra(references: References, radiance: np.ndarray, noise: np.ndarray | None) -> _Spectra:
+    # Dividing first keeps the logarithm small, where float32 is fine enough.
+    values = np.log(radiance * np.exp(-references.log_sun)[:, None], dtype=np.float32)
+    good = np.isfinite(values) & references.fitted[:, None]
+    values[~good] = 0
+    if noise is None:
+        return _Spectra(values, good.astype(np.float32), np.zeros(values.shape[:2], bool))
+    inverse_variance = np.square(radiance / noise, dtype=np.float32)
+    known = good & (inverse_variance < _GREATEST_WEIGHT) & (noise > 0)
+    stated = known.sum(axis=-1) >= LEAST_GOOD_SHARE * good.sum(axis=-1)
+    return _Spectra(values, np.where(stated[..., None], np.where(known, inverse_variance, 0), good), stated)
 
 
-class _Linear:
-    """Weighted least squares in the linear terms."""
-
-    def __init__(self, references: References, weights: np.ndarray) -> None:
-        self.terms, self.to_physical, self.weights = references.orthonormal, references.to_physical, weights
-        size = self.terms.shape[-1]
-        normal = (weights @ references.products).reshape(-1, size * size)
-        normal = np.ascontiguousarray(normal.T).reshape(size, size, -1)
-        normal[range(size), range(size)] += 1e-9
-        self.inverse = _inverted(normal)
-
-    def _times_inverse(self, vectors: np.ndarray) -> np.ndarray:
-        flat = np.ascontiguousarray(vectors.reshape(-1, vectors.shape[-1]).T)
-        return np.ascontiguousarray(np.einsum("ijp,jp->ip", self.inverse, flat).T).reshape(vectors.shape)
-
-    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients of the first three physical terms, and the residual."""
-        coefficients = self._times_inverse((values * self.weights) @ self.terms)
-        return coefficients @ self.to_physical[:, : RING + 1].mT, values - coefficients @ self.terms.mT
-
-    def gain(self, term: int) -> np.ndarray:
-        """The change in a physical coefficient per unit change in each channel."""
-        rows = np.broadcast_to(
-            self.to_physical[:, None, term], (*self.weights.shape[:2], self.terms.shape[-1])
-        )
-        return (self._times_inverse(rows) @ self.terms.mT) * self.weights
+def _spikes(references: References, deviations: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The mask of the worst spikes, from the weighted absolute residuals."""
+    # A channel that pulls the fit to itself hides part of its residual.
+    deviations = deviations / np.sqrt(np.maximum(1 - references.leverage, _LEAST_FREEDOM))[:, None]
+    sigma = _SIGMA_PER_MEAN_DEVIATION * deviations.sum(axis=-1) / count
+    limit = np.maximum(_SPIKE_SIGMAS * sigma, _LEAST_SPIKE)
+    return deviations > np.maximum(limit, _NEAR_THE_WORST * deviations.max(axis=-1))[..., None]
 
 
-class _Registered:
-    """The linear terms together with shift and squeeze, whose derivatives depend on the pixel's own ozone."""
+def _fit(references: References, spectra: _Spectra, passes: int) -> tuple[Fit, np.ndarray]:
+    """One fit with these weights, and the mask of its worst spikes."""
+    good = spectra.weights > 0
+    good_channels = good.sum(axis=-1, dtype=np.float32)
+    count = np.maximum(good_channels, 1)
+    mean_weight = spectra.weights.sum(axis=-1) / count + 1e-30
+    weights = spectra.weights / mean_weight[..., None]
 
-    def __init__(self, references: References, linear: _Linear, amounts: np.ndarray) -> None:
-        self.references, self.linear, self.first_amounts = references, linear, amounts
-        slope = references.sun_series[:, :1] + amounts @ references.term_series[:, 0]
-        self.parts = linear.split(slope), linear.split(slope * references.position[:, None])
-        shift, squeeze = (residual for _, residual in self.parts)
-        first, second = shift * linear.weights, squeeze * linear.weights
-        a, b, c = _dot(first, shift), _dot(first, squeeze), _dot(second, squeeze)
-        determinant = a * c - b * b
-        self.duals = (
-            first * (c / determinant) - second * (b / determinant),
-            second * (a / determinant) - first * (b / determinant),
-        )
+    brightness_gain = references.brightness[:, None] * good
+    brightness_gain /= brightness_gain.sum(axis=-1, keepdims=True) + np.float32(1e-30)
+    brightness = dot(brightness_gain, spectra.values)
+    values = spectra.values - brightness
 
-    def refine(
-        self, amounts: np.ndarray, residual: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        """From the linear fit: the joint fit's coefficients and residual, and its shift and squeeze."""
-        moves = [_dot(dual, residual) for dual in self.duals]
-        for move, (own_amounts, own_residual) in zip(moves, self.parts, strict=True):
-            amounts, residual = amounts - move * own_amounts, residual - move * own_residual
-        return amounts, residual, moves
-
-    def gain(self, term: int) -> np.ndarray:
-        gain = self.linear.gain(term)
-        for dual, (amounts, _) in zip(self.duals, self.parts, strict=True):
-            gain -= amounts[..., term, None] * dual
-        return gain
-
-    def higher_orders(self, amounts: np.ndarray, moves: list[np.ndarray]) -> np.ndarray:
-        """What shift and squeeze do to the spectrum beyond their derivatives."""
-        sun, terms = self.references.sun_series, self.references.term_series
-        shift = np.clip(moves[0] + moves[1] * self.references.position[:, None], -MAX_SHIFT_NM, MAX_SHIFT_NM)
-        series = sun[:, -1:] * shift
-        for power in range(sun.shape[1] - 2, 1, -1):
-            series += sun[:, power, None]
-            series *= shift
-        series += sun[:, 1:2] + amounts @ terms[:, 1]
-        series *= shift
-        series += (amounts - self.first_amounts) @ terms[:, 0]
-        series *= shift
-        return series
-
-
-def _fit(
-    references: References, values: np.ndarray, weights: np.ndarray, noisy: np.ndarray, passes: int
-) -> tuple[Fit, np.ndarray]:
-    """The fit, and the mask of its worst spikes. ``noisy``: the weights are inverse variances."""
-    good = weights > 0
-    count = np.maximum(good.sum(axis=-1, dtype=np.float32), 1)
-    mean_weight = weights.sum(axis=-1) / count + 1e-30
-    weights = weights / mean_weight[..., None]
-    bright = references.brightness[:, None] * good
-    bright /= bright.sum(axis=-1, keepdims=True) + np.float32(1e-30)
-    brightness = _dot(bright, values)
-    values = values - brightness
-
-    linear = _Linear(references, weights)
-    amounts, residual = linear.split(values)
-    solver = _Registered(references, linear, amounts)
-    amounts, residual, moves = solver.refine(amounts, residual)
+    linear = LinearFit(references, weights)
+    first = linear.solve(values)
+    solver = ShiftedFit(references, linear, first.amounts)
+    solved, registration = solver.refine(first)
     for _ in range(passes - 1):
-        amounts, residual, moves = solver.refine(*linear.split(values - solver.higher_orders(amounts, moves)))
-    residual *= good
+        higher_orders = solver.higher_orders(solved.amounts, registration)
+        solved, registration = solver.refine(linear.solve(values - higher_orders))
+    residual = solved.residual * good
 
-    # Residuals are scaled to one variance: by their noise, and by how far each channel pulls the fit.
-    scaled = np.abs(residual) * np.sqrt(weights)
-    variance = _dot(scaled, scaled)[..., 0] / np.maximum(count - linear.terms.shape[-1] - len(moves), 1)
-    scaled /= np.sqrt(np.maximum(1 - references.leverage, 0.05))[:, None]
-    limit = np.maximum(_SPIKE_SIGMAS * 1.25 * scaled.sum(axis=-1) / count, _LEAST_SPIKE)
-    spikes = scaled > np.maximum(limit, 0.7 * scaled.max(axis=-1))[..., None]
-
-    gain = solver.gain(OZONE)
-    spread = _dot(gain, gain / (weights + ~good))[..., 0]
+    # The errors follow from the stated noise, or from the residual where that is larger.
+    deviations = np.abs(residual) * np.sqrt(weights)
+    unknowns = linear.terms.shape[-1] + len(registration)
+    residual_variance = dot(deviations, deviations)[..., 0] / np.maximum(count - unknowns, 1)
+    noise_variance = spectra.noise_stated / mean_weight
+    variances = solver.variances() * np.maximum(residual_variance, noise_variance)[..., None]
     fit = Fit(
-        slant_du=amounts[..., OZONE],
-        slant_error_du=np.sqrt(spread * np.maximum(variance, noisy / mean_weight)),
-        temperature_k=COLD_K + (COLD_K - WARM_K) * amounts[..., DIFFERENCE] / amounts[..., OZONE],
-        ring=amounts[..., RING],
-        shift_nm=moves[0][..., 0],
-        rms=np.sqrt(_dot(residual, residual)[..., 0] / count),
-        noise_rms=noisy / np.sqrt(mean_weight),
-        good_share=good.sum(axis=-1, dtype=np.float32)
-        / np.maximum(references.fitted.sum(axis=-1), 1)[:, None],
-        brightness=np.where(bright.any(axis=-1), brightness[..., 0], np.nan),
-        slant_gain=gain @ references.model,
-        ring_gain=solver.gain(RING) @ references.model,
-        brightness_gain=bright @ references.model,
+        slant_columns=solved.amounts[..., :_RING],
+        slant_errors=np.sqrt(variances[..., :_RING]),
+        ring=solved.amounts[..., _RING],
+        shift_nm=registration.shift_nm[..., 0],
+        rms=np.sqrt(dot(residual, residual)[..., 0] / count),
+        noise_rms=np.sqrt(noise_variance),
+        good_share=good_channels / np.maximum(references.fitted.sum(axis=-1), 1)[:, None],
+        brightness=np.where(brightness_gain.any(axis=-1), brightness[..., 0], np.nan),
+        slant_gain=solver.gain(_TARGET),
+        ring_gain=solver.gain(_RING),
+        brightness_gain=brightness_gain,
     )
-    return fit, spikes
+    return fit, _spikes(references, deviations, count)
 
 
 def fit_spectra(references: References, radiance: np.ndarray, noise: np.ndarray | None) -> Fit:
-    """Fit radiances (row, scanline, channel). Channels that are not positive and finite are left out, and so
-    are spikes. A pixel with no usable noise is fitted with equal weights."""
-    with np.errstate(all="ignore"):
-        # Dividing first keeps the logarithm small, where float32 is fine enough.
-        values = np.log(radiance * np.exp(-references.log_sun)[:, None], dtype=np.float32)
-        good = np.isfinite(values) & references.fitted[:, None]
-        values[~good] = 0
-        weights, noisy = good.astype(np.float32), np.zeros(values.shape[:2], bool)
-        if noise is not None:
-            stated = np.square(radiance / noise, dtype=np.float32)
-            known = good & (stated < 1e16) & (noise > 0)
-            noisy = known.sum(axis=-1) >= LEAST_GOOD_SHARE * good.sum(axis=-1)
-            weights = np.where(noisy[..., None], np.where(known, stated, 0), weights)
+    """Fit radiances (row, scanline, channel), whose noise has the same shape and unit.
 
-        fit, spikes = _fit(references, values, weights, noisy, _PASSES)
-        again = spikes.any(axis=-1) | (np.abs(fit.shift_nm) > _SMALL_SHIFT_NM)
-        # What looks like a spike under a large shift may be none, so those pixels first converge.
-        spikes &= (np.abs(fit.shift_nm) <= _SMALL_SHIFT_NM)[..., None]
+    Channels that are not positive and finite are left out, and so are spikes. A pixel with no usable noise is
+    fitted with equal weights.
+    """
+    with np.errstate(all="ignore"):
+        spectra = _spectra(references, radiance, noise)
+        fit, spikes = _fit(references, spectra, _PASSES)
+        shifted = np.abs(fit.shift_nm) > _SMALL_SHIFT_NM
+        again = spikes.any(axis=-1) | shifted
+        spikes[shifted] = False  # What looks like a spike under a large shift may be none: converge first.
         for _ in range(_SPIKE_ROUNDS + 1):
             rows, lines = np.nonzero(again & (fit.good_share >= LEAST_GOOD_SHARE))
-            weights[spikes] = 0
+            spectra.weights[spikes] = 0
             again[:] = False
             for start in range(0, rows.size, _CAREFUL_PIXELS):
-                at = rows[start : start + _CAREFUL_PIXELS, None], lines[start : start + _CAREFUL_PIXELS, None]
-                own = References(*(getattr(references, f.name)[at[0][:, 0]] for f in fields(References)))
-                better, spikes[at] = _fit(own, values[at], weights[at], noisy[at], _CAREFUL_PASSES)
+                # Each pixel becomes a row of its own, with one scanline.
+                part = slice(start, start + _CAREFUL_PIXELS)
+                at = rows[part, None], lines[part, None]
+                own = _Spectra(spectra.values[at], spectra.weights[at], spectra.noise_stated[at])
+                better, spikes[at] = _fit(references[rows[part]], own, _CAREFUL_PASSES)
                 again[at] = spikes[at].any(axis=-1)
-                for whole, part in zip(fit, better, strict=True):
-                    whole[at] = part
+                for name, values in better.arrays().items():
+                    getattr(fit, name)[at] = values
     return fit
+
+
+def by_pixel(values: np.ndarray) -> np.ndarray:
+    """(row, scanline, ...) -> (pixel, ...), with the pixels in the order of level 1."""
+    return values.swapaxes(0, 1).reshape(-1, *values.shape[2:])

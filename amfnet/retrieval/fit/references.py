@@ -1,39 +1,41 @@
-"""What each detector row needs for its DOAS fit and for the spectral AMF. Computed once per file."""
+"""What each detector row needs for its DOAS fit. It is computed once for a file."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from amfnet.emulator.short_spectrum import ShortSpectrum
 from amfnet.physics.raman import redistribute
-from amfnet.physics.ring import ring_polynomial, ring_spectra
+from amfnet.physics.records import Record
+from amfnet.physics.ring import filling_in
 from amfnet.physics.slit import Convolution
-from amfnet.physics.spectra import ATLAS_NM, no2_absorption, shifted, solar_irradiance
+from amfnet.physics.spectra import shifted, solar_irradiance
 from amfnet.retrieval.fit.calibration import Calibration
+from amfnet.retrieval.fit.setup import FitSetup
 
-#: The two ozone temperatures of Spurr et al. (2005), eq. 2.
-COLD_K, WARM_K = 221.0, 241.0
-#: The first linear terms of the fit; NO2 and a cubic polynomial follow.
-OZONE, DIFFERENCE, RING = range(3)
+#: The effect of a wavelength shift is the polynomial through its values at 0 and at these shifts.
 _OFFSETS_NM = np.array([-0.12, -0.07, -0.03, 0.03, 0.07, 0.12])
 _BRIGHTNESS_CHANNELS_NM = 1.0  # the reflectance is the mean over the window's last nanometre
 
 
 @dataclass(frozen=True)
-class References:
-    """Float32 arrays that start with (row, channel), but where noted. Optical depths are per DU."""
+class References(Record):
+    """Float32 arrays that start with (row, channel), but where noted.
+
+    The fit's terms are the absorbers, the Ring spectrum and the polynomial, in that order. The coefficients
+    of all but the polynomial are called amounts.
+    """
 
     fitted: np.ndarray  #: the channel takes part in the fit
     position: np.ndarray  #: -1 to 1 across the window
-    log_sun: np.ndarray
+    log_sun: np.ndarray  #: ln of the reference spectrum, in the radiance's unit
     orthonormal: np.ndarray  #: (..., term): the fit's terms, made orthonormal so that float32 is enough
     products: np.ndarray  #: (..., term x term): of each pair of those
     leverage: np.ndarray  #: how far a channel pulls an unweighted fit to itself, 0 to 1
-    to_physical: np.ndarray  #: (row, term, term): their coefficients -> those of the physical terms
+    to_amounts: np.ndarray  #: (row, amount, term): turns their coefficients into the amounts
     sun_series: np.ndarray  #: (row, power, channel): ln irradiance in powers 1 and up of a wavelength shift
-    term_series: np.ndarray  #: (row, power, term, channel): the first three terms in powers 1 and 2 of it
-    model: np.ndarray  #: (..., feature): the terms of ShortSpectrum, then those of the Ring polynomial
-    brightness: np.ndarray  #: weights that give the mean ln radiance near 335 nm
+    #: (row, power, amount, channel): the terms in powers 1 and 2 of that shift; 0 for weak absorbers
+    term_series: np.ndarray
+    brightness: np.ndarray  #: 1 for the channels that give the reflectance, else 0
 
 
 def _series(values: np.ndarray) -> np.ndarray:
@@ -42,44 +44,52 @@ def _series(values: np.ndarray) -> np.ndarray:
     return inverse @ (values[..., 1:] - values[..., :1]).mT
 
 
-def references(calibration: Calibration, short: ShortSpectrum) -> References:
-    """Cross sections are weighted by the solar spectrum within the slit."""
-    ozone, sun = short.basis.ozone, solar_irradiance(ATLAS_NM)
-    cold, warm = ozone(ATLAS_NM, COLD_K), ozone(ATLAS_NM, WARM_K)
-    # Ozone, its temperature difference and Raman light, in the order of the fit's terms.
-    moving = np.array([sun, -sun * cold, sun * (warm - cold), redistribute(sun)])
-    groups = [
-        np.vstack([shifted(spectrum, [0, *_OFFSETS_NM]) for spectrum in moving]),
-        sun[None] * no2_absorption(ATLAS_NM),
-        ring_spectra(ozone),
-        sun * short.spectra,
-    ]
-    convolved = Convolution(calibration.slit, calibration.wavelength_nm)(np.vstack(groups, dtype=np.float32))
-    moved, no2, raman, modelled = np.split(convolved, np.cumsum([len(g) for g in groups[:-1]]), -1)
-    moved_sun, *moved_terms = np.split(moved, len(moving), -1)
-    seen, ratios = moved_sun[..., :1], [term / moved_sun for term in moved_terms]
-    sun_series = _series(np.log(moved_sun))
-    ring = ring_polynomial(raman)
+def references(setup: FitSetup, calibration: Calibration, convolve: Convolution) -> References:
+    """The terms of the fit in each row's channels.
+
+    An absorber's term is -[slit * (F sigma)] / [slit * F]: its cross section, weighted within the slit by the
+    solar spectrum F. That is the solar I0 correction in the limit of weak absorption.
+    """
+    grid = setup.grid
+    sun = solar_irradiance(grid.grid_nm)
+    raman = redistribute(sun, grid)
+    absorbed = [-sun * absorber.optical_depth(grid.grid_nm) for absorber in setup.absorbers]
+
+    # Each spectrum as the channels see it, at each shift: (row, channel, shift).
+    at_shifts = [shifted(spectrum, grid, [0, *_OFFSETS_NM]) for spectrum in (sun, *absorbed, raman)]
+    on_its_way_out = np.array([raman, sun]) * setup.raman_transmission
+    convolved = convolve(np.vstack([*at_shifts, on_its_way_out], dtype=np.float32))
+    seen_sun, *seen_terms = np.split(convolved[..., :-2], len(at_shifts), axis=-1)
+    ratios = [term / seen_sun for term in seen_terms]
+    ring = filling_in(convolved[..., -2], convolved[..., -1])
 
     fitted = np.isfinite(calibration.log_response) & calibration.usable[:, None]
-    position = (calibration.wavelength_nm - 330) / 5
-    terms = [ratios[0][..., 0], ratios[1][..., 0], ring[..., 0], -(no2 / seen)[..., 0]]
-    design = np.stack(terms + [position**power for power in range(4)], axis=-1) * fitted[..., None]
-    design[~calibration.usable] = np.eye(*design.shape[1:])
+    position = setup.window.position(calibration.wavelength_nm)
+    cross_sections = [ratio[..., 0] for ratio in ratios[:-1]]
+    polynomial = [position**power for power in range(setup.polynomial_degree + 1)]
+    design = np.stack([*cross_sections, ring, *polynomial], axis=-1) * fitted[..., None]
+    design[~calibration.usable] = np.eye(*design.shape[1:])  # anything that can be inverted
     orthonormal, triangle = np.linalg.qr(design)
-    orthonormal = (orthonormal * fitted[..., None]).astype(np.float32)
+    orthonormal = _float32(orthonormal * fitted[..., None])
 
+    follows_shift = [absorber.strong for absorber in setup.absorbers] + [True]
+    term_series = [
+        _series(ratio)[:, :2] * follows for ratio, follows in zip(ratios, follows_shift, strict=True)
+    ]
     reddest = np.where(fitted, calibration.wavelength_nm, 0).max(axis=1, keepdims=True)
-    arrays = {
-        "position": position,
-        "log_sun": np.log(seen[..., 0]) + np.nan_to_num(calibration.log_response),
-        "orthonormal": orthonormal,
-        "products": (orthonormal[..., None] * orthonormal[..., None, :]).reshape(*fitted.shape, -1),
-        "leverage": np.square(orthonormal).sum(axis=-1),
-        "to_physical": np.linalg.inv(triangle),
-        "sun_series": sun_series,
-        "term_series": np.stack([_series(ratio)[:, :2] for ratio in ratios], axis=2),
-        "model": np.concatenate([short.channel_terms(modelled / seen), ring], axis=-1),
-        "brightness": fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM),
-    }
-    return References(fitted, **{name: np.ascontiguousarray(a, np.float32) for name, a in arrays.items()})
+    return References(
+        fitted=fitted,
+        position=_float32(position),
+        log_sun=_float32(np.log(seen_sun[..., 0]) + np.nan_to_num(calibration.log_response)),
+        orthonormal=orthonormal,
+        products=(orthonormal[..., None] * orthonormal[..., None, :]).reshape(*fitted.shape, -1),
+        leverage=np.square(orthonormal).sum(axis=-1),
+        to_amounts=_float32(np.linalg.inv(triangle)[:, : len(ratios)]),
+        sun_series=_float32(_series(np.log(seen_sun))),
+        term_series=_float32(np.stack(term_series, axis=2)),
+        brightness=_float32(fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM)),
+    )
+
+
+def _float32(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values, np.float32)

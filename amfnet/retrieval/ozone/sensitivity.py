@@ -5,12 +5,15 @@ Each is a finite difference of the forward model around the solution.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from amfnet.physics.climatology import ProfileMap
 from amfnet.physics.layers import N_LAYERS, total_of
-from amfnet.retrieval.ozone.forward import Forward, Light, Modelled, Pixels
+from amfnet.retrieval.ozone.algorithms import Algorithm, Floors, Modelled
+from amfnet.retrieval.ozone.slant import SlantColumns
+from amfnet.retrieval.pixels import Pixels
 
 #: Independent 1-sigma errors of the assumed profile, as shares of each layer at a fixed total. The layers are
 #: taken to vary as ``climatology.layer_factors`` of size 0.18. These two modes of that covariance carry 99 %
@@ -23,109 +26,160 @@ PROFILE_ERRORS = np.array(
     ],
     np.float32,
 )
-#: 1-sigma errors of the other inputs: where level 1 gives them, and where they are assumed.
-ALBEDO_ERROR = (0.02, 0.04)
-CLOUD_FRACTION_ERROR = (0.03, 0.05)
-CLOUD_PRESSURE_ERROR_HPA = (40.0, 200.0)
+# Steps of the kernels' finite differences: large against float32 rounding, and still nearly linear.
 _KERNEL_STEP = 0.15  # of a layer
 _COLUMN_STEP = 0.02
+
+
+class Sigma(NamedTuple):
+    """The 1-sigma error of an input. The sizes are judgements, not fits."""
+
+    given: float
+    assumed: float
+
+    def where(self, assumed: np.ndarray) -> np.ndarray:
+        return np.where(assumed, self.assumed, self.given)
+
+
+ALBEDO_ERROR = Sigma(given=0.02, assumed=0.04)
+CLOUD_FRACTION_ERROR = Sigma(given=0.03, assumed=0.05)
+CLOUD_PRESSURE_ERROR_HPA = Sigma(given=40.0, assumed=200.0)
+
+
+class ErrorBudget(NamedTuple):
+    """Independent 1-sigma errors (pixel,) of the column, in DU."""
+
+    fit: np.ndarray
+    emulator: np.ndarray
+    profile: np.ndarray
+    cloud: np.ndarray
+    albedo: np.ndarray
+
+    @property
+    def total(self) -> np.ndarray:
+        return np.sqrt(sum(part**2 for part in self))
+
+
+class Change(NamedTuple):
+    slant_du: np.ndarray
+    column_du: np.ndarray  #: above the ground
 
 
 @dataclass(frozen=True)
 class State:
     """The forward model at the solution."""
 
-    forward: Forward
+    algorithm: Algorithm
     pixels: Pixels
+    measured: SlantColumns
     profile_du: np.ndarray
-    clear: Light
-    cloud: Light
+    floors: Floors
     modelled: Modelled
 
-    def change(self, profile_du: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The changes in slant column and in the column above the ground that another profile brings."""
-        clear, cloud = self.forward.lights(self.pixels, profile_du)
-        slant = self.forward.slant(self.pixels, clear, cloud).slant_du
-        return slant - self.modelled.slant_du, clear.column_du - self.clear.column_du
+    @classmethod
+    def at(
+        cls, algorithm: Algorithm, pixels: Pixels, measured: SlantColumns, profile_du: np.ndarray
+    ) -> "State":
+        floors = algorithm.floors(pixels, profile_du)
+        return cls(algorithm, pixels, measured, profile_du, floors, algorithm.model(pixels, measured, floors))
+
+    def slant_change(self, pixels: Pixels, floors: Floors) -> np.ndarray:
+        return self.algorithm.model(pixels, self.measured, floors).slant_du - self.modelled.slant_du
+
+    def change(self, profile_du: np.ndarray) -> Change:
+        """What another profile brings."""
+        floors = self.algorithm.floors(self.pixels, profile_du)
+        return Change(
+            self.slant_change(self.pixels, floors), floors.clear.column_du - self.floors.clear.column_du
+        )
 
     def reshaped(self, shares: np.ndarray) -> np.ndarray:
         """The profile with its layers changed by these shares, and scaled back to its total."""
         layers = self.profile_du * (1 + shares)
         return layers * (total_of(self.profile_du) / total_of(layers))[:, None]
 
-    def moved(self, name: str, size: np.ndarray, low: float, high: np.ndarray | float) -> np.ndarray:
-        """The change in slant column when an input moves by ``size``, towards the side with more room."""
-        value = self.pixels[name]
-        other = np.clip(np.where(high - value > value - low, value + size, value - size), low, high)
-        pixels, clear, cloud = self.pixels | {name: other.astype(np.float32)}, self.clear, self.cloud
-        if name == "albedo":
-            clear = self.forward.light(pixels, self.profile_du, False)
-        elif name == "cloud_pressure_hpa":
-            cloud = self.forward.light(pixels, self.profile_du, True)
-        return self.forward.slant(pixels, clear, cloud).slant_du - self.modelled.slant_du
+
+def _nudged(value: np.ndarray, size: np.ndarray, low: float, high: np.ndarray | float) -> np.ndarray:
+    """The value, moved by ``size`` towards the limit that leaves it more room."""
+    upward = high - value > value - low
+    return np.clip(np.where(upward, value + size, value - size), low, high).astype(np.float32)
 
 
-def error_budget(state: State, slope: np.ndarray) -> dict[str, np.ndarray]:
-    """The level-2 fields of the 1-sigma uncertainty. ``slope`` is d ln slant column / d ln column."""
-    pixels, domain = state.pixels, state.forward.emulator.domain
-    per_slant = state.clear.column_du / (state.modelled.slant_du * slope)
+def _cloud_error(state: State) -> np.ndarray:
+    """Of the slant column, in DU, from the cloud's fraction and pressure."""
+    pixels, weights = state.pixels, state.algorithm.weights
+    fraction = _nudged(pixels.cloud_fraction, CLOUD_FRACTION_ERROR.where(pixels.cloud_fraction_assumed), 0, 1)
+    by_fraction = state.slant_change(pixels.replace(cloud_fraction=fraction), state.floors)
 
-    def error(name: str, sizes: tuple[float, float], low: float, high: np.ndarray | float) -> np.ndarray:
-        return np.abs(state.moved(name, np.take(sizes, pixels[f"{name}_assumed"]), low, high)) * per_slant
+    size_hpa = CLOUD_PRESSURE_ERROR_HPA.where(pixels.cloud_pressure_assumed)
+    least_hpa, _ = weights.domain["pressure_hpa"]
+    pressure = _nudged(pixels.cloud_pressure_hpa, size_hpa, least_hpa, pixels.pressure_hpa)
+    cloud = weights.light(pixels.scenes(pixels.cloud_albedo, pressure, state.profile_du))
+    return np.hypot(by_fraction, state.slant_change(pixels, state.floors._replace(cloud=cloud)))
 
-    changes = (state.change(state.reshaped(shares)) for shares in PROFILE_ERRORS)
-    # The bag is asked once, about the floor that sends most of the light.
-    scenes = state.forward.scenes(pixels, state.profile_du, state.modelled.cloud_radiance_fraction > 0.5)
-    spread = state.forward.emulator._run(scenes, "amf_spread", bagged=True)["amf_spread"]
-    parts = {
-        "fit": pixels["slant_error_du"] * per_slant,
-        "emulator": spread * state.modelled.slant_du * per_slant,
-        "profile": np.sqrt(sum((slant * per_slant - column) ** 2 for slant, column in changes)),
-        "cloud": np.hypot(
-            error("cloud_fraction", CLOUD_FRACTION_ERROR, 0, 1),
-            error(
-                "cloud_pressure_hpa",
-                CLOUD_PRESSURE_ERROR_HPA,
-                domain["pressure_hpa"][0],
-                pixels["pressure_hpa"],
-            ),
-        ),
-        "albedo": error("albedo", ALBEDO_ERROR, *domain["albedo"]),
-    }
-    return {f"ozone_uncertainty_{name}": part for name, part in parts.items()} | {
-        "ozone_total_column_uncertainty": np.sqrt(sum(part**2 for part in parts.values())),
-        "air_mass_factor_spread": spread,
-    }
+
+def _albedo_error(state: State) -> np.ndarray:
+    """Of the slant column, in DU."""
+    pixels, weights = state.pixels, state.algorithm.weights
+    albedo = _nudged(pixels.albedo, ALBEDO_ERROR.where(pixels.albedo_assumed), *weights.domain["albedo"])
+    clear = weights.light(pixels.scenes(albedo, pixels.pressure_hpa, state.profile_du))
+    return np.abs(state.slant_change(pixels, state.floors._replace(clear=clear)))
+
+
+def amf_spread(state: State) -> np.ndarray:
+    """The relative spread (pixel,) of the bag's AMFs, at the floor that sends most of the light."""
+    pixels, cloudy = state.pixels, state.modelled.cloud_weight > 0.5
+    albedo = np.where(cloudy, pixels.cloud_albedo, pixels.albedo)
+    pressure = np.where(cloudy, pixels.cloud_pressure_hpa, pixels.pressure_hpa)
+    return state.algorithm.weights.opinions(pixels.scenes(albedo, pressure, state.profile_du)).amf_spread
+
+
+def error_budget(state: State, slope: np.ndarray, spread: np.ndarray) -> ErrorBudget:
+    """An error dE of the slant column is one of dV = V dE / (E slope) in the column.
+
+    ``slope`` is d ln slant column / d ln column, and ``spread`` the ``amf_spread``.
+    """
+    per_slant = state.floors.clear.column_du / (state.modelled.slant_du * slope)
+    profile_variance = np.zeros_like(per_slant)
+    for shares in PROFILE_ERRORS:
+        change = state.change(state.reshaped(shares))
+        profile_variance += (change.slant_du * per_slant - change.column_du) ** 2
+    return ErrorBudget(
+        fit=state.measured.slant_error_du * per_slant,
+        emulator=spread * state.modelled.slant_du * per_slant,
+        profile=np.sqrt(profile_variance),
+        cloud=_cloud_error(state) * per_slant,
+        albedo=_albedo_error(state) * per_slant,
+    )
 
 
 def averaging_kernel(state: State, profiles: ProfileMap, above_du: np.ndarray) -> np.ndarray:
     """(pixel, layer): retrieved column per DU added to the part of a layer above the ground, else 0.
 
-    Adding to a layer is split into a change of shape and a scaling, so that no step leaves the domain.
+        kernel = (dE / dx_layer) / (dE / dV along the climatology)      (Eskes and Boersma 2003)
+
+    ``above_du`` (pixel, layer) is the profile above the ground. Adding to a layer is split into a change of
+    shape and a scaling, so that no step leaves the domain.
     """
     total = state.profile_du.sum(axis=1)
-    step = np.where(
-        total < np.mean(state.forward.emulator.domain["ozone_du"]), _COLUMN_STEP, -_COLUMN_STEP
-    ).astype(np.float32)
+    middle_du = np.mean(state.algorithm.weights.domain["ozone_du"])
+    step = np.where(total < middle_du, _COLUMN_STEP, -_COLUMN_STEP).astype(np.float32)
 
-    def derivative(at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """(slant, column) per unit relative change of the total: one-sided, but of second order."""
-        near, far = (np.array(state.change(at(1 + size * step))) for size in (1, 2))
-        return (4 * near - far) / (2 * step)
+    def per_relative_change(profile_at: Callable[[np.ndarray], np.ndarray]) -> Change:
+        """The derivative by a factor on the total: one-sided, but of second order."""
+        near = np.array(state.change(profile_at(1 + step)))
+        far = np.array(state.change(profile_at(1 + 2 * step)))
+        return Change(*((4 * near - far) / (2 * step)))
 
-    slant, column = derivative(lambda factor: profiles(total * factor, slice(None)))
-    scaling = derivative(lambda factor: state.profile_du * factor[:, None])[0]
+    along_climatology = per_relative_change(lambda factor: profiles(total * factor, slice(None)))
+    column_per_slant = along_climatology.column_du / along_climatology.slant_du
+    by_scaling = per_relative_change(lambda factor: state.profile_du * factor[:, None]).slant_du
     kernel = np.zeros_like(state.profile_du)
     for layer, unit in enumerate(np.eye(N_LAYERS, dtype=np.float32)):
         share = state.profile_du[:, layer] / total
-        direction = state.profile_du * (unit - share[:, None]) * _KERNEL_STEP
-        shape = (
-            state.change(state.profile_du + direction)[0] - state.change(state.profile_du - direction)[0]
-        ) / (2 * _KERNEL_STEP)
-        np.divide(
-            (shape + share * scaling) * column / slant,
-            above_du[:, layer],
-            kernel[:, layer],
-            where=above_du[:, layer] > 0,
-        )
+        reshaping = state.profile_du * (unit - share[:, None]) * _KERNEL_STEP
+        more, less = state.change(state.profile_du + reshaping), state.change(state.profile_du - reshaping)
+        by_shape = (more.slant_du - less.slant_du) / (2 * _KERNEL_STEP)
+        retrieved_du = (by_shape + share * by_scaling) * column_per_slant
+        np.divide(retrieved_du, above_du[:, layer], out=kernel[:, layer], where=above_du[:, layer] > 0)
     return kernel

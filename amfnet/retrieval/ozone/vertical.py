@@ -1,129 +1,162 @@
 """From fitted slant columns to the level-2 fields, for flat arrays of pixels."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from amfnet.data.auxiliary.climatology import load_climatology
 from amfnet.data.level2.flags import NO_COLUMN, Flag
-from amfnet.emulator.amf import Emulator
-from amfnet.emulator.short_spectrum import ShortSpectrum
-from amfnet.errors import InputError
-from amfnet.physics.climatology import Climatology, ProfileMap
+from amfnet.emulator.weights import Weights
+from amfnet.physics.climatology import Climatology
 from amfnet.physics.layers import edges_above, profile_above
-from amfnet.physics.scenes import select
+from amfnet.physics.records import Record
 from amfnet.retrieval import quality
-from amfnet.retrieval.ozone.clouds import from_reflectance, needs_reflectance
-from amfnet.retrieval.ozone.forward import ALGORITHMS, Forward, Pixels
-from amfnet.retrieval.ozone.iteration import Solution, first_guess, solve
-from amfnet.retrieval.ozone.sensitivity import State, averaging_kernel, error_budget
-from amfnet.retrieval.pixels import OPTIONAL
+from amfnet.retrieval.ozone.algorithms import Algorithm, choose_algorithm
+from amfnet.retrieval.ozone.iteration import solve
+from amfnet.retrieval.ozone.sensitivity import State, amf_spread, averaging_kernel, error_budget
+from amfnet.retrieval.ozone.slant import SlantColumns
+from amfnet.retrieval.pixels import Pixels
+from amfnet.retrieval.settings import Settings
 
-Fields = dict[str, np.ndarray]
-_BRIGHT_GROUND = 0.3
-_ROUGH_TOLERANCE = 0.1
+_BRIGHT_GROUND = 0.3  # a "snowy" pixel that turns out darker is open water or bare land
 
 
 @dataclass(frozen=True)
 class Method:
-    forward: Forward
+    """The settings that shape a column, with their files read."""
+
+    algorithm: Algorithm
     climatology: Climatology
-    kernels: bool = False
+    kernels: bool
 
     @classmethod
-    def load(
-        cls,
-        algorithm: str,
-        climatology: str | Path | Climatology | None,
-        weights: str | Path | None,
-        kernels: bool = False,
-    ) -> "Method":
-        if algorithm not in ALGORITHMS:
-            raise InputError(f"algorithm: {algorithm!r} is not one of {', '.join(ALGORITHMS)}")
+    def load(cls, settings: Settings) -> "Method":
+        algorithm = choose_algorithm(settings.algorithm, Weights.load(settings.weights))
+        climatology = settings.climatology or algorithm.default_climatology
         if not isinstance(climatology, Climatology):
-            climatology = load_climatology(climatology or ALGORITHMS[algorithm])
-        emulator = Emulator.load(weights)
-        return cls(Forward(algorithm, emulator, ShortSpectrum(emulator)), climatology, kernels)
+            climatology = load_climatology(climatology)
+        return cls(algorithm, climatology, settings.kernels)
 
 
-def _solve(forward: Forward, pixels: Pixels, profiles: ProfileMap) -> tuple[Solution, Pixels]:
-    """Iterate the column. Clouds from the reflectance depend on it a little, so they are found twice."""
-    low, high = forward.emulator.domain["ozone_du"]
-    total, slope = first_guess(pixels)
-    unknown = np.flatnonzero(needs_reflectance(pixels)) if "brightness" in pixels else np.arange(0)
-    if not unknown.size:
-        return solve(forward, pixels, profiles, total, slope), pixels
-    own, own_profiles = select(pixels, unknown), lambda du, which: profiles(du, unknown[which])
+@dataclass(frozen=True)
+class OzoneColumns(Record):
+    """Level-2 variables, by pixel. ``data.level2.fields`` describes each, and gives its unit."""
 
-    def clouds() -> Pixels:
-        return from_reflectance(forward, own, profiles(np.clip(total[unknown], low, high), unknown))
+    ozone_total_column: np.ndarray
+    ozone_total_column_uncertainty: np.ndarray
+    ozone_uncertainty_fit: np.ndarray
+    ozone_uncertainty_emulator: np.ndarray
+    ozone_uncertainty_profile: np.ndarray
+    ozone_uncertainty_cloud: np.ndarray
+    ozone_uncertainty_albedo: np.ndarray
+    ozone_ghost_column: np.ndarray
+    air_mass_factor: np.ndarray
+    air_mass_factor_clear: np.ndarray
+    air_mass_factor_cloud: np.ndarray
+    air_mass_factor_spread: np.ndarray
+    ring_factor: np.ndarray
+    raman_fraction: np.ndarray
+    cloud_radiance_fraction: np.ndarray
+    cloud_fraction: np.ndarray
+    cloud_pressure: np.ndarray
+    cloud_albedo: np.ndarray
+    surface_albedo: np.ndarray
+    surface_pressure: np.ndarray
+    land_fraction: np.ndarray
+    iterations: np.ndarray
+    quality_flags: np.ndarray
+    qa_value: np.ndarray | None = None
+    # With kernels: (pixel, layer), and (pixel, level) for the edges.
+    averaging_kernel: np.ndarray | None = None
+    ozone_profile_apriori: np.ndarray | None = None
+    pressure_edges: np.ndarray | None = None
 
-    rough = solve(forward, own | clouds(), own_profiles, total[unknown], slope[unknown], _ROUGH_TOLERANCE)
-    total[unknown], slope[unknown] = rough.total_du, rough.slope
-    for name, values in clouds().items():
-        pixels = pixels | {name: pixels[name].copy()}
-        pixels[name][unknown] = values
-    return solve(forward, pixels, profiles, total, slope), pixels
 
+def _columns(method: Method, pixels: Pixels, measured: SlantColumns) -> OzoneColumns:
+    """Of pixels whose inputs are sound. The AMF is the A that makes eq. 6 of Spurr et al. (2005) hold:
 
-def _fields(method: Method, pixels: Pixels) -> tuple[Fields, np.ndarray]:
-    """The fields and flags of pixels whose inputs are sound."""
-    forward, profiles = method.forward, method.climatology.at(pixels["latitude_deg"], pixels["season"])
-    solution, pixels = _solve(forward, pixels, profiles)
-    profile = profiles(solution.total_du, slice(None))
-    clear, cloud = forward.lights(pixels, profile)
-    modelled = forward.slant(pixels, clear, cloud)
-    state = State(forward, pixels, profile, clear, cloud, modelled)
+    V = (E / M + w G A_cloud) / A
+    """
+    algorithm = method.algorithm
+    profiles = method.climatology.at(pixels.latitude_deg, pixels.season)
+    solution, pixels = solve(algorithm, pixels, measured, profiles)
+    state = State.at(algorithm, pixels, measured, profiles(solution.total_du, slice(None)))
+    (clear, cloud), modelled = state.floors, state.modelled
     # The last evaluation gives one more step for nothing.
-    column = clear.column_du * (pixels["slant_du"] / modelled.slant_du) ** (1 / solution.slope)
-    ghost, amf_cloud = clear.column_du - cloud.column_du, forward.amf(pixels, cloud)
-    hidden = modelled.cloud_radiance_fraction * ghost * amf_cloud
-    fields = error_budget(state, solution.slope) | {
-        "ozone_total_column": column,
-        "ozone_ghost_column": ghost,
-        "air_mass_factor": (pixels["slant_du"] / modelled.ring_factor + hidden) / column,
-        "air_mass_factor_clear": forward.amf(pixels, clear),
-        "air_mass_factor_cloud": amf_cloud,
-        "ring_factor": modelled.ring_factor,
-        "raman_fraction": modelled.raman_fraction,
-        "cloud_radiance_fraction": modelled.cloud_radiance_fraction,
-        "iterations": solution.iterations,
-    }
-    fields |= {variable: pixels[name] for name, variable in OPTIONAL.items() if name in pixels}
-    if method.kernels:
-        above = profile_above(profile, pixels["pressure_hpa"])
-        fields["averaging_kernel"] = averaging_kernel(state, profiles, above)
-        fields |= {"ozone_profile_apriori": above, "pressure_edges": edges_above(pixels["pressure_hpa"])}
-    relative = fields["ozone_total_column_uncertainty"] / column
+    column = clear.column_du * (measured.slant_du / modelled.slant_du) ** (1 / solution.slope)
+    ghost = clear.column_du - cloud.column_du
+    amf_cloud = algorithm.amf(measured, cloud)
+    hidden_slant = modelled.cloud_weight * ghost * amf_cloud
+
+    spread = amf_spread(state)
+    errors = error_budget(state, solution.slope, spread)
+    uncertainty = errors.total
     conditions = {
         Flag.OUTSIDE_DOMAIN: solution.outside,
         Flag.NOT_CONVERGED: ~solution.outside & ~(solution.converged & np.isfinite(column)),
         Flag.UNUSUAL_PROFILE: clear.profile_distance > 1,
-        Flag.LARGE_UNCERTAINTY: ~(relative <= quality.WORTHLESS_UNCERTAINTY / 2),
-        Flag.HIGH_SOLAR_ZENITH: pixels["solar_zenith_deg"] > quality.HIGH_SOLAR_ZENITH_DEG,
-        Flag.SNOW_ICE: pixels["snowy"] & (pixels["albedo"] > _BRIGHT_GROUND),
-        Flag.CLOUD_FROM_REFLECTANCE: pixels["cloud_fraction_assumed"] & ("brightness" in pixels),
+        Flag.LARGE_UNCERTAINTY: ~(uncertainty / column <= quality.WORTHLESS_UNCERTAINTY / 2),
+        Flag.HIGH_SOLAR_ZENITH: pixels.solar_zenith_deg > quality.HIGH_SOLAR_ZENITH_DEG,
+        Flag.SNOW_ICE: pixels.snowy & (pixels.albedo > _BRIGHT_GROUND),
+        Flag.CLOUD_FROM_REFLECTANCE: pixels.cloud_fraction_assumed & (measured.reflectance is not None),
     }
-    return fields, quality.flagged(conditions)
+    columns = OzoneColumns(
+        ozone_total_column=column,
+        ozone_total_column_uncertainty=uncertainty,
+        ozone_uncertainty_fit=errors.fit,
+        ozone_uncertainty_emulator=errors.emulator,
+        ozone_uncertainty_profile=errors.profile,
+        ozone_uncertainty_cloud=errors.cloud,
+        ozone_uncertainty_albedo=errors.albedo,
+        ozone_ghost_column=ghost,
+        air_mass_factor=(measured.slant_du / modelled.ring_factor + hidden_slant) / column,
+        air_mass_factor_clear=algorithm.amf(measured, clear),
+        air_mass_factor_cloud=amf_cloud,
+        air_mass_factor_spread=spread,
+        ring_factor=modelled.ring_factor,
+        raman_fraction=modelled.raman_fraction,
+        cloud_radiance_fraction=modelled.cloud_weight,
+        cloud_fraction=pixels.cloud_fraction,
+        cloud_pressure=pixels.cloud_pressure_hpa,
+        cloud_albedo=pixels.cloud_albedo,
+        surface_albedo=pixels.albedo,
+        surface_pressure=pixels.pressure_hpa,
+        land_fraction=pixels.land_fraction,
+        iterations=solution.iterations,
+        quality_flags=quality.flagged(conditions),
+    )
+    if not method.kernels:
+        return columns
+    above_du = profile_above(state.profile_du, pixels.pressure_hpa)
+    return columns.replace(
+        averaging_kernel=averaging_kernel(state, profiles, above_du),
+        ozone_profile_apriori=above_du,
+        pressure_edges=edges_above(pixels.pressure_hpa),
+    )
 
 
-def vertical_fields(method: Method, pixels: Pixels, flags: np.ndarray) -> Fields:
+def _among_all(values: np.ndarray, tried: np.ndarray, has_column: np.ndarray) -> np.ndarray:
+    """The values of the ``tried`` pixels, among all. With no column they are NaN, but for counts."""
+    is_count = values.dtype.kind == "i"
+    everywhere = np.zeros((has_column.size, *values.shape[1:]), values.dtype if is_count else np.float32)
+    everywhere[tried] = values
+    if not is_count:
+        everywhere[~has_column] = np.nan
+    return everywhere
+
+
+def ozone_columns(method: Method, pixels: Pixels, measured: SlantColumns, flags: np.ndarray) -> OzoneColumns:
     """Level-2 fields, given the flags so far. A pixel with no column has NaN, and changes no other."""
     sound = np.flatnonzero(flags & NO_COLUMN == 0)
+    if sound.size < flags.size:
+        pixels, measured = pixels[sound], measured[sound]
     with np.errstate(all="ignore"):
-        found, new_flags = _fields(method, select(pixels, sound) if sound.size < flags.size else pixels)
+        found = _columns(method, pixels, measured)
     flags = flags.copy()
-    flags[sound] |= new_flags
-    failed = sound[new_flags & NO_COLUMN != 0]
-    fields = {}
-    for name, values in found.items():
-        counts = values.dtype.kind == "i"
-        fields[name] = np.full(
-            (flags.size, *values.shape[1:]), 0 if counts else np.nan, values.dtype if counts else np.float32
-        )
-        fields[name][sound] = values
-        if not counts:
-            fields[name][failed] = np.nan
-    relative = fields["ozone_total_column_uncertainty"] / fields["ozone_total_column"]
-    return fields | {"quality_flags": flags, "qa_value": quality.qa_value(flags, relative)}
+    flags[sound] |= found.quality_flags
+    has_column = flags & NO_COLUMN == 0
+    columns = found.replace(
+        **{name: _among_all(values, sound, has_column) for name, values in found.arrays().items()}
+    )
+    relative = columns.ozone_total_column_uncertainty / columns.ozone_total_column
+    return columns.replace(quality_flags=flags, qa_value=quality.qa_value(flags, relative))

@@ -5,9 +5,12 @@ import pytest
 
 import amfnet
 from amfnet.data.level2.flags import Flag
-from amfnet.physics.spectra import ATLAS_NM, malicet, no2_absorption, solar_irradiance
+from amfnet.physics.spectra import malicet, no2_absorption, solar_irradiance
+from amfnet.physics.window import Window
 from tests.scenes import orbit
 
+GRID = Window(315.0, 345.0)
+ATLAS_NM = GRID.grid_nm
 SLANT_DU, KELVIN = 700.0, 232.0
 
 

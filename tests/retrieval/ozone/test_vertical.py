@@ -5,11 +5,14 @@ import xarray as xr
 import amfnet
 from amfnet import Emulator, InputError
 from amfnet.data.level2.flags import NO_COLUMN, Flag
+from amfnet.emulator.weights import Weights
 from amfnet.physics.angles import relative_azimuth
 from amfnet.physics.climatology import layer_factors
 from amfnet.physics.layers import column_above
 from amfnet.physics.profiles import v7_profile
+from amfnet.physics.scenes import Scenes
 from amfnet.retrieval.ozone.columns import vertical_columns
+from amfnet.retrieval.settings import Settings
 from amfnet.retrieval.swath import retrieve_blocks
 from amfnet.validation.amf_errors import Bench
 from amfnet.validation.closed_loop import closed_loop, level1_of, true_profiles
@@ -71,7 +74,7 @@ def test_the_column_is_the_fixed_point_of_equation_6(level1, algorithm, waveleng
 
 
 def test_closed_loop_on_direct_rt():
-    loop = closed_loop(Bench(Emulator.load()), count=4, seed=3)
+    loop = closed_loop(Bench(Weights.load()), count=4, seed=3)
     loop = loop[loop["solar_zenith_deg"] <= 85]
     assert rms(loop["spectral"]) <= 0.2  # the project's target
     assert rms(loop["spectral"]) < rms(loop["gdp4"]) / 2
@@ -87,15 +90,15 @@ def test_one_set_of_weights_serves_every_slit(fwhm):
 @pytest.mark.parametrize(("zenith", "albedo", "pressure"), [(35.0, 0.05, 1000.0), (80.0, 0.7, 700.0)])
 def test_kernels_match_finite_differences_of_direct_rt(zenith, albedo, pressure):
     """Each layer is raised in turn, and the spectrum retrieved with the unchanged profile shape."""
-    base, model = v7_profile(330.0, 48), Bench(Emulator.load()).model
+    base, model = v7_profile(330.0, 48), Bench(Weights.load()).model
     profiles = np.vstack([base, base * (1 + 0.1 * np.eye(11))])
-    scenes = {
+    scalars = {
         name: np.full(12, value)
         for name, value in (
             SCENE | {"solar_zenith_deg": zenith, "albedo": albedo, "pressure_hpa": pressure}
         ).items()
     }
-    scenes["ozone_du"], basis = profiles, Emulator.load()._metadata.basis
+    scenes, basis = Scenes(**scalars, ozone_du=profiles), Weights.load().basis
     spectra = np.exp(model.spectra(scenes, basis.nodes_nm).log_radiance @ basis.radiance_map)
     found = amfnet.retrieve(
         level1_of(scenes, spectra, (0.4,)),
@@ -214,14 +217,17 @@ def test_wavelengths_that_miss_the_window_and_unknown_algorithms_are_refused(lev
 def test_blocks_and_threads_change_nothing(dropped):
     level1 = orbit(scanlines=90, rows=12, signal_to_noise=500, raman=True).drop_vars(dropped)
     pieces = xr.concat(
-        [block[COLUMN] for block in retrieve_blocks(level1, block_scanlines=7, workers=2)], "scanline"
+        [block[COLUMN] for block in retrieve_blocks(level1, Settings(block_scanlines=7), threads=2)],
+        "scanline",
     )
     assert pieces.values == pytest.approx(amfnet.retrieve(level1)[COLUMN].values, abs=0.01)
 
 
 def test_slant_columns_from_elsewhere():
     slant = 300 * amfnet.rt.amf(**SCENE | {"pressure_hpa": 1013.25}, ozone_du=300)
-    found = vertical_columns([slant, 9000, -1], **SCENE | {"pressure_hpa": 1013.25}, algorithm="gdp4")
+    found = vertical_columns(
+        Settings("gdp4"), [slant, 9000, -1], **SCENE | {"pressure_hpa": 1013.25}
+    ).arrays()
     assert found[COLUMN][0] == pytest.approx(300, rel=2e-3)
     assert found["quality_flags"].tolist()[0] == 0
     assert (found["quality_flags"] & NO_COLUMN).tolist() == [0, Flag.OUTSIDE_DOMAIN, Flag.BAD_RADIANCE]

@@ -1,0 +1,118 @@
+"""A file of weights, as amfnet's own modules call it. ``amf.Emulator`` is its public face."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from amfnet._runtime.files import shipped
+from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.metadata import Metadata
+from amfnet.emulator.onnx_file import check_file, open_session
+from amfnet.physics.scenes import Scenes
+
+WEIGHTS_FILE = "amfnet.onnx"
+_BLOCK = 8192  # scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache
+_LANES = 16  # float32 numbers in the widest SIMD vector
+
+
+@dataclass(frozen=True)
+class FloorLight:
+    """The light that leaves a scene with one floor. The scene is the last axis; NaN outside the domain."""
+
+    amf: np.ndarray  #: (node, scene)
+    log_radiance: np.ndarray  #: (node, scene): ln(radiance / solar irradiance), in sr-1, with ozone
+    column_du: np.ndarray  #: the ozone above the floor
+    profile_distance: np.ndarray  #: above 1, the profile is unlike those trained on
+
+
+@dataclass(frozen=True)
+class Opinions:
+    """What the experts say of a scene, and how far they agree. The scene is the last axis."""
+
+    amf: np.ndarray  #: (node, scene)
+    amf_spread: np.ndarray  #: standard deviation of ln AMF at 325.5 nm within the bags; NaN unless bagged
+    gate_weights: np.ndarray  #: (expert, scene)
+    profile_distance: np.ndarray  #: above 1, the profile is unlike those trained on
+
+
+#: A container whose fields are named after outputs of the ONNX file.
+Outputs = TypeVar("Outputs", FloorLight, Opinions)
+
+
+class Weights:
+    """An open ONNX file. It may be shared between threads, and each call runs on one thread."""
+
+    def __init__(self, path: Path) -> None:
+        content = path.read_bytes()
+        self._session = open_session(content, path)
+        self.path = path
+        self.metadata = Metadata.parse(self._session.get_modelmeta().custom_metadata_map, path)
+        self.sha256 = hashlib.sha256(content).hexdigest()
+
+    @classmethod
+    def load(cls, path: str | Path | None = None) -> "Weights":
+        """The shipped weights, or those in a file from ``amfnet train``. An unchanged file is opened once."""
+        file = _located(path)
+        check_file(file, WEIGHTS_FILE)
+        status = file.stat()
+        return _opened(file.absolute(), (status.st_ino, status.st_size, status.st_ctime_ns))
+
+    @property
+    def basis(self) -> SpectralBasis:
+        return self.metadata.basis
+
+    @property
+    def domain(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest value of each input that these weights were trained for."""
+        return {name: (low, high) for name, (low, high) in self.metadata.domain.items()}
+
+    def light(self, scenes: Scenes) -> FloorLight:
+        """By the distilled networks."""
+        return self._run(FloorLight, scenes, bagged=False)
+
+    def opinions(self, scenes: Scenes, bagged: bool = True) -> Opinions:
+        """By the mean of each bag, which takes a call for each member; or by the distilled networks."""
+        return self._run(Opinions, scenes, bagged)
+
+    def _run(self, kind: type[Outputs], scenes: Scenes, bagged: bool) -> Outputs:
+        blocks = list(self._blocks([field.name for field in fields(kind)], scenes, bagged))
+        if len(blocks) == 1:
+            return kind(*blocks[0])
+        return kind(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)))
+
+    def _blocks(self, names: list[str], scenes: Scenes, bagged: bool) -> Iterator[list[np.ndarray]]:
+        for start in range(0, max(len(scenes), 1), _BLOCK):
+            block = scenes[start : start + _BLOCK]
+            feed = {name: _padded(values) for name, values in block.arrays().items()}
+            outputs = self._session.run(names, feed | {"bagged": np.array([bagged])})
+            yield [values[..., : len(block)] for values in outputs]
+
+
+def _located(path: str | Path | None) -> Path:
+    return shipped("weights") / WEIGHTS_FILE if path is None else Path(path)
+
+
+def weights_sha256(path: str | Path | None) -> str | None:
+    """The hash that level 2 records, of the shipped weights or of this file; None if it is absent."""
+    if not (file := _located(path)).is_file():
+        return None
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    """Float32, in whole SIMD vectors. ONNX Runtime rounds a remainder differently, so that a scene's last
+    digit would depend on its place among the others."""
+    if spare := -len(values) % _LANES:
+        return np.concatenate([values, values[:1].repeat(spare, axis=0)], dtype=np.float32)
+    return np.ascontiguousarray(values, np.float32)
+
+
+@lru_cache(maxsize=4)
+def _opened(path: Path, _identity: tuple[int, int, int]) -> Weights:
+    return Weights(path)

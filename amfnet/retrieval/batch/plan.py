@@ -1,0 +1,116 @@
+"""Which input gives which output, and which outputs are finished already."""
+
+import os
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from amfnet._runtime.files import refuse_to_overwrite
+from amfnet.data.level1.pairing import NETCDF_SUFFIXES, Companions, expand
+from amfnet.data.netcdf.source import Source
+from amfnet.emulator.weights import weights_sha256
+from amfnet.errors import InputError
+from amfnet.retrieval.settings import Settings
+
+ENDINGS = {"cf": "_L2.nc", "harp": "_L2_harp.nc"}  # In a folder, these replace the input's suffix.
+
+
+@dataclass(frozen=True)
+class Job:
+    level1: Path
+    output: Path
+    irradiance: Path | None = None
+    clouds: Path | None = None
+
+    def with_absolute_paths(self) -> "Job":
+        """For a cluster, whose workers run in folders of their own."""
+        return Job(**{name: path and path.absolute() for name, path in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Literal["written", "skipped", "failed"]
+    output: Path
+    message: str = ""  # The cause of a failure, or else a note.
+    pixels: int = 0
+    good: int = 0  # Pixels with qa_value >= 0.5.
+
+
+def plan(
+    sources: list[Path],
+    output: str | Path,
+    settings: Settings,
+    irradiance: list[Path],
+    clouds: list[Path],
+    overwrite: bool = False,
+) -> list[Job | Outcome]:
+    """For each input the job to run, or its outcome if it is finished already or cannot be paired.
+
+    ``output`` is a file if it has a netCDF suffix and is no folder. Raises InputError, before anything
+    is written, if two inputs would share an output or an output would replace an input.
+    """
+    suns, cloud_files = Companions(irradiance, "irradiance"), Companions(clouds, "clouds")
+    companions = {path.resolve() for path in (*suns.paths, *cloud_files.paths)}
+    inputs = [
+        path
+        for path, named in expand(sources).items()
+        if named or not (path.resolve() in companions or path.name.endswith(tuple(ENDINGS.values())))
+    ]
+    if not inputs:
+        raise InputError(f"{', '.join(map(str, sources))}: holds no level-1 file")
+    target = Path(output)
+    is_folder = (
+        target.is_dir() or str(output).endswith(("/", os.sep)) or target.suffix.lower() not in NETCDF_SUFFIXES
+    )
+    if is_folder and target.exists() and not target.is_dir():
+        raise InputError(f"{target}: is a file; -o takes a folder, or a name that ends in .nc")
+    if not is_folder and len(inputs) > 1:
+        raise InputError(f"{target}: one file cannot take {len(inputs)} inputs; give a folder to -o")
+    outputs = [
+        target / f"{_stem(path)}{ENDINGS[settings.format]}" if is_folder else target for path in inputs
+    ]
+    claimed: dict[str, Path] = {}
+    for path, made in zip(inputs, outputs, strict=True):
+        # Some file systems ignore letter case.
+        if (other := claimed.setdefault(made.name.casefold(), path)) != path:
+            raise InputError(
+                f"{other} and {path} would both be written to {made}; rename one, or use two runs"
+            )
+    refuse_to_overwrite(outputs, [*inputs, *companions, *settings.files().values()])
+
+    planned: list[Job | Outcome] = []
+    options, weights = settings.described(), weights_sha256(settings.weights)
+    for path, made in zip(inputs, outputs, strict=True):
+        try:
+            if path.is_dir():
+                raise InputError(f"{path}: holds no netCDF file")
+            finished = _finished(made, options, weights) if is_folder and not overwrite else None
+            planned.append(finished or Job(path, made, suns.choose(path), cloud_files.choose(path)))
+        except InputError as error:
+            planned.append(Outcome("failed", made, str(error)))
+    return planned
+
+
+def _stem(path: Path) -> str:
+    return path.stem if path.suffix.lower() in NETCDF_SUFFIXES else path.name
+
+
+def _finished(output: Path, options: str, weights: str | None) -> Outcome | None:
+    """An existing output is skipped, with a note if other options or weights made it."""
+    if not output.exists():
+        return None
+    try:
+        with closing(Source(output)) as source, source.closed_on_error():
+            attributes = source.attributes()
+    except InputError:
+        attributes = {}
+    if "command_options" not in attributes:
+        raise InputError(f"{output}: exists, but is damaged or not from amfnet retrieve; see --overwrite")
+    differences = []
+    if attributes["command_options"] != options:
+        differences.append(f"other options: {attributes['command_options']}")
+    if (made_with := str(attributes.get("weights_sha256"))) != weights:
+        differences.append(f"other weights: sha256:{made_with[:16]}")
+    note = f"{output} is kept, but has {', and '.join(differences)}" if differences else ""
+    return Outcome("skipped", output, note)
