@@ -1,4 +1,5 @@
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +9,20 @@ from amfnet.cli import options
 from amfnet.errors import InputError
 
 
+class Algorithm(StrEnum):
+    """Those that need no spectra."""
+
+    spectral = "spectral"
+    gdp4 = "gdp4"
+    gdp3 = "gdp3"
+
+
 def command(
     table: Annotated[Path, typer.Argument(help="A CSV file of slant columns, or QDOAS's ASCII output.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file to write.")],
-    algorithm: options.AlgorithmChoice = options.Algorithm.spectral,
+    algorithm: Annotated[
+        Algorithm, typer.Option(case_sensitive=False, help="The air mass factor to use.")
+    ] = Algorithm.spectral,
     climatology: options.Climatology = None,
     weights: options.Weights = None,
     slit_fwhm: Annotated[
@@ -29,31 +40,25 @@ def command(
     import numpy as np
 
     from amfnet._runtime.files import refuse_to_overwrite
-    from amfnet.data.level2.fields import FIELDS
-    from amfnet.data.level2.flags import NO_COLUMN
+    from amfnet.data.slant_columns.output import write_results
     from amfnet.data.slant_columns.table import read_slant_table
-    from amfnet.retrieval.ozone.columns import vertical_columns
+    from amfnet.retrieval.ozone.columns import causes_of_gaps, columns_from_slant
     from amfnet.retrieval.settings import Settings
 
     refuse_to_overwrite([output], [table, weights, climatology])
     slant = read_slant_table(table, slant_column or (), encoding)
     for name, header in slant.used.items():
         print(f"{name:<22} <- {header}")
-    if "time" not in slant.used and climatology is None:
+    if slant.rows.time is None and climatology is None:
         print("note: the table has no dates, so the profiles are toms-v7", file=sys.stderr)
-    if slant.table.guessed_encoding:
-        print(f"note: {table} is not Unicode, and was read as Windows-1252; see --encoding", file=sys.stderr)
-    if misfits := slant.table.misfits:
-        print(f"note: {len(misfits)} rows do not fit the header, first on line {misfits[0]}", file=sys.stderr)
+    for note in slant.notes:
+        print(f"note: {note}", file=sys.stderr)
+
     settings = Settings(algorithm.value, climatology=climatology, weights=weights)
-    results = vertical_columns(settings, **slant.arguments, slit_fwhm_nm=slit_fwhm).arrays()
-    counts = {str(flag.name).lower(): np.count_nonzero(results["quality_flags"] & flag) for flag in NO_COLUMN}
-    causes = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
-    done = np.count_nonzero(np.isfinite(results["ozone_total_column"]))
+    columns = columns_from_slant(settings, slant.rows, slit_fwhm)
+    done, causes = np.isfinite(columns.ozone_total_column).sum(), causes_of_gaps(columns)
     if not done:
         raise InputError(f"{table}: no row gives a column ({causes})")
-    slant.write({name: results[name] for name in FIELDS if name in results}, output)
-    print(
-        f"wrote {output}: {done:,} of {len(slant.table):,} rows have a column"
-        + (f" ({causes})" if causes else "")
-    )
+    write_results(slant.table, columns, output)
+    gaps = f" ({causes})" if causes else ""
+    print(f"wrote {output}: {done:,} of {len(columns):,} rows have a column{gaps}")

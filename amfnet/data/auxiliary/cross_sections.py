@@ -9,7 +9,9 @@ from amfnet.errors import InputError
 from amfnet.physics.spectra import OzoneAbsorption, malicet
 from amfnet.physics.units import air_to_vacuum
 
-_NEEDED_NM = (320.0, 340.0)
+_NEEDED_NM = (320.0, 340.0)  # the fit window, and the reach of the slit and the Raman lines
+# A table must be within a factor of 2 of the packaged one, in the median over the window.
+_PROBE_NM, _PROBE_K, _PROBE_FACTOR = np.arange(323.0, 337.0, 0.05), 230.0, 2.0
 
 
 def load_cross_sections(name_or_path: str, medium: str = "vacuum") -> OzoneAbsorption:
@@ -38,9 +40,8 @@ def load_cross_sections(name_or_path: str, medium: str = "vacuum") -> OzoneAbsor
             f"{name_or_path}: covers {grid_nm[0]:g}-{grid_nm[-1]:g} nm, but 320-340 nm is needed"
         )
     absorption = OzoneAbsorption.fit(grid_nm, np.array(kelvin, float), cm2, malicet().window)
-    probe_nm = np.arange(323.0, 337.0, 0.05)
-    ratio = absorption(probe_nm, 230.0) / malicet()(probe_nm, 230.0)
-    if ratio.min() <= 0 or not 0.5 < np.median(ratio) < 2:
+    ratio = absorption(_PROBE_NM, _PROBE_K) / malicet()(_PROBE_NM, _PROBE_K)
+    if ratio.min() <= 0 or not 1 / _PROBE_FACTOR < np.median(ratio) < _PROBE_FACTOR:
         raise InputError(
             f"{name_or_path}: the values are not positive ozone cross sections in cm2 per molecule"
         )

@@ -15,7 +15,9 @@ MAX_EDGE_RESPONSE = 0.1  # Of the peak. More means that the table stops short of
 MAX_CENTRE_GAP_NM = 30.0  # From the fitting window to the nearest tabulated centre.
 FWHM_RANGE_NM = (0.05, 2.5)
 
-_MIN_OFFSETS = 5
+_MIN_OFFSETS = 5  # the peak, its flanks and its ends
+_CENTRE_RANGE_NM = (100.0, 3000.0)  # of any UV to near-infrared spectrometer
+_NOISE_FLOOR = -0.02  # of the peak: measured wings dip just below zero
 
 
 def read_slit(path: str | Path) -> TabulatedSlit:
@@ -27,10 +29,12 @@ def read_slit(path: str | Path) -> TabulatedSlit:
     lines, table = _numbers(path)
     centres = np.array([OZONE_WINDOW.centre_nm])
     # Offsets cannot start at 0 and go on below it, so such a 0 is the corner of a table with one centre.
-    one_centre = np.nan_to_num(table[0, 0]) == 0 > table[1, 0] and table[0, 1] > 100
+    one_centre = np.nan_to_num(table[0, 0]) == 0 > table[1, 0] and table[0, 1] > _CENTRE_RANGE_NM[0]
     if table.shape[1] > 2 or one_centre:
         first, corner, centres, table = lines.pop(0), table[0, 0], table[0, 1:], table[1:]
-        if np.nan_to_num(corner) != 0 or not np.all((centres > 100) & (centres < 3000)):
+        if np.nan_to_num(corner) != 0 or not np.all(
+            (centres > _CENTRE_RANGE_NM[0]) & (centres < _CENTRE_RANGE_NM[1])
+        ):
             raise InputError(f"{path}: line {first} must hold 0, then the centre wavelengths in nm")
     if not (complete := np.isfinite(table).all(axis=1)).all():
         raise InputError(f"{path}: line {lines[int(complete.argmin())]} has a missing value")
@@ -50,11 +54,11 @@ def read_slit(path: str | Path) -> TabulatedSlit:
     ):
         raise InputError(f"{path}: is for {centres[0]:.0f}-{centres[-1]:.0f} nm, far from the fitting window")
     peak = response.max(axis=0)
-    if not np.all(peak > 0) or np.any(response < -0.02 * peak):
+    if not np.all(peak > 0) or np.any(response < _NOISE_FLOOR * peak):
         raise InputError(f"{path}: a response is negative, or nowhere positive")
     if np.any(response[[0, -1]] > MAX_EDGE_RESPONSE * peak):
         raise InputError(f"{path}: the response is still high at the first or last offset; is it cut short?")
-    slit = TabulatedSlit(centres, offsets, np.maximum(response, 0))  # Measured wings dip just below zero.
+    slit = TabulatedSlit(centres, offsets, np.maximum(response, 0))
     if not FWHM_RANGE_NM[0] <= (width := slit.width_at(OZONE_WINDOW.centre_nm)[0]) <= FWHM_RANGE_NM[1]:
         raise InputError(f"{path}: the slit is {width:.3g} wide at half maximum; its offsets must be in nm")
     return slit

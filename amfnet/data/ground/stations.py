@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from amfnet.data.ground.local_time import DAY, day_start, solar_position
 from amfnet.data.ground.plain_csv import read_ground_csv
+from amfnet.data.ground.position import contradiction
 from amfnet.data.ground.woudc import is_woudc, read_woudc
 from amfnet.data.text.table import decode
 from amfnet.errors import InputError
@@ -27,8 +26,6 @@ OBSERVATION_TYPES = {
 _KNOWN_CODES = {"", "8", "9", "UV", "GI"}.union(*OBSERVATION_TYPES.values())
 _INSTRUMENTS = ("Brewer", "Dobson", "SAOZ")
 _COLUMNS = ["station", "instrument", "latitude", "longitude", "date", "time", "ozone_du", "obs_code"]
-_NIGHT_DEG = 96.0  # the end of civil twilight
-_HOURS_FROM_NOON = 4.0
 
 
 @dataclass(frozen=True)
@@ -141,10 +138,10 @@ def _checked(path: Path, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         )
     sunlit = frame[frame["time"].notna() & ~frame["obs_code"].isin(OBSERVATION_TYPES["FM"])]
     for station, rows in sunlit.groupby("station"):
-        if contradiction := _contradiction(rows):
+        if cause := contradiction(rows):
             warnings.append(
                 f"{path}: the longitude of {station}, {rows['longitude'].iloc[0]:g}, contradicts its "
-                f"observation times: {contradiction}"
+                f"observation times: {cause}"
             )
             frame.loc[frame["station"] == station, "doubtful_position"] = True
     return frame[[*_COLUMNS, "doubtful_position"]], warnings
@@ -159,18 +156,3 @@ def _garbled_name(path: Path, names: pd.Series) -> str:
     except InputError:
         return odd
     return ""
-
-
-def _contradiction(rows: pd.DataFrame) -> str:
-    """Why times and longitude cannot both be right: daily means far from noon, or sunlight at night."""
-    latitude, longitude = rows["latitude"].to_numpy(), rows["longitude"].to_numpy()
-    share_of_day = (rows["time"].to_numpy() - day_start(rows["date"], longitude)) / DAY
-    from_noon = np.exp(2j * np.pi * (share_of_day - 0.5)).mean()
-    hours = np.angle(from_noon) * 12 / np.pi
-    # Near the poles the sun can be measured at any hour.
-    centred_on_noon = rows["daily_mean"].all() and len(rows) >= 3 and np.abs(latitude).max() < 85
-    if centred_on_noon and abs(from_noon) > 0.7 and abs(hours) > _HOURS_FROM_NOON:
-        suggested = (longitude[0] - 15 * hours + 180) % 360 - 180
-        return f"they centre {abs(hours):.1f} hours from local noon, as for a longitude near {suggested:.0f}"
-    night = solar_position(rows["time"], latitude, longitude)[0] > _NIGHT_DEG
-    return f"{night.sum()} of {night.size} fall at night" if night.mean() > 0.25 else ""

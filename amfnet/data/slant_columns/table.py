@@ -1,61 +1,27 @@
 """Tables of slant columns fitted elsewhere: a CSV file, or the ASCII output of QDOAS."""
 
-import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from amfnet._runtime.files import atomic_path
 from amfnet.data import units as unit_checks
 from amfnet.data.netcdf.source import without_fills
+from amfnet.data.slant_columns.names import SPELLINGS
+from amfnet.data.slant_columns.rows import SlantRows
 from amfnet.data.text import cells
-from amfnet.data.text.table import Table, as_text, key, read_table
+from amfnet.data.text.table import Table, key, read_table
 from amfnet.errors import InputError
 from amfnet.physics.angles import relative_azimuth
 from amfnet.physics.units import AVOGADRO, DOBSON_UNIT
 
-QDOAS_FILL = 999.999
+QDOAS_FILL = 999.999  # what QDOAS prints for a field that it does not know
 
-_DEG = "(angle)?(deg(rees?)?|rad(ians?)?)?"
-_MIDDLE = f"{_DEG}b?"  # For scanning instruments QDOAS gives angles at three points, (A) to (C).
-_HPA = "(hpa|mbar|mb|pa)?"
-_SHARE = "(crb)?(percent|pct)?"
-_O3 = "(o3|ozone)"
-_SCD = "(scd|slant|slantcolumn(density|numberdensity)?)"
-_SLANT_UNITS = "(du|mol(ec|ecules?)?(per)?c?m2)?"
-_VIEW = "(viewing|view|sensor|satellite|los)"
-
-# Argument of vertical_columns, or a step towards one -> its spellings, reduced by text.key.
-_FIELDS = {
-    "unused": "(sza|solarazimuthangle|losza|losazimuth)[ac]|(latitude|longitude)[1-4]",
-    "slant_column_du": f".*slcol{_O3}.*|{_O3}?{_SCD}{_O3}?{_SLANT_UNITS}",
-    "slant_error": f".*slerr{_O3}.*|{_O3}?{_SCD}{_O3}?(err(or)?|uncertainty|precision|sigma){_SLANT_UNITS}",
-    "raman_fraction": f"ramanfraction{_SHARE}",
-    "solar_zenith_deg": f"(sza|(solar|sun)zenith){_MIDDLE}",
-    "viewing_zenith_deg": f"(vza|losza|{_VIEW}zenith){_MIDDLE}",
-    "relative_azimuth_deg": f"(raa|raz|rel(ative)?az(i|imuth)?){_DEG}",
-    "solar_azimuth_deg": f"(saa|(solar|sun)azimuth){_MIDDLE}",
-    "viewing_azimuth_deg": f"(vaa|{_VIEW}azimuth){_MIDDLE}",
-    "latitude_deg": f"lat(itude)?{_DEG}n?",
-    "longitude_deg": f"lon(g|gitude)?{_DEG}e?",
-    "date": "date(utc)?(ddmmyyyy|mmddyyyy|yyyymmdd)?",
-    "datetime": "(date(and)?time|timestamp)(utc)?",
-    "time": "time(utc)?|utc",
-    "year": "year",
-    "day_of_year": "daynumber|dayofyear|doy",
-    "albedo": f"(surface|surf|ground)?alb(edo)?{_SHARE}",
-    "pressure_hpa": f"((surface|surf|ground)?pressure|psurf){_HPA}",
-    "land_fraction": f"landfrac(tion)?{_SHARE}",
-    "cloud_fraction": f"(cf|cloudfrac(tion)?){_SHARE}",
-    "cloud_pressure_hpa": f"(ctp|cloud(top)?pres(sure)?)(crb)?{_HPA}",
-    "cloud_albedo": f"cloud(top)?albedo{_SHARE}",
-}
 _KINDS = {
-    **{name: "angle" for name in _FIELDS if name.endswith("_deg")},
-    **{name: "pressure" for name in _FIELDS if name.endswith("_hpa")},
+    **{name: "angle" for name in SPELLINGS if name.endswith("_deg")},
+    **{name: "pressure" for name in SPELLINGS if name.endswith("_hpa")},
     **dict.fromkeys(
         ("albedo", "land_fraction", "cloud_fraction", "cloud_albedo", "raman_fraction"), "fraction"
     ),
@@ -73,39 +39,24 @@ _SLANT = {
     "mol m-2": ("mol(per)?m2$", AVOGADRO * 1e-4 / DOBSON_UNIT),
     "molecules m-2": ("(molec|molecules?)(per)?m2$", 1e-4 / DOBSON_UNIT),
 }
-_SLANT_RANGE_DU = (50.0, 50_000.0)  # For the median of a table.
+_SLANT_RANGE_DU = (50.0, 50_000.0)  # for the median of a table: any column, at any air mass factor
 
 
 @dataclass(frozen=True)
 class SlantTable:
-    table: Table
-    arguments: dict[str, np.ndarray]  # For retrieval.columns.vertical_columns.
-    used: dict[str, str]  # The column that gave each of them.
+    table: Table  #: as written
+    rows: SlantRows
+    used: dict[str, str]  #: the column that gave each field of the rows
 
-    def write(self, results: Mapping[str, np.ndarray], path: str | Path) -> None:
-        """Write the table's own columns, then ``results``, as UTF-8 CSV with decimal points.
-
-        A result named like a column that was read is left out; any other column of that name
-        gets the prefix ``input_``.
-        """
-        read = {self.table.names[index] for found in self.table.matches.values() for index in found}
-        added = {name: values for name, values in results.items() if name not in read and values.ndim == 1}
-        names = list(self.table.names)
-        for index in (index for index, name in enumerate(self.table.names) if name in added):
-            while names[index] in added or names.count(names[index]) > 1:
-                names[index] = f"input_{names[index]}"
-        with atomic_path(path) as temporary:
-            try:
-                with temporary.open("w", encoding="utf-8", newline="") as file:
-                    writer = csv.writer(file, lineterminator="\n")
-                    writer.writerow([*map(as_text, names), *added])
-                    for (_, row, _), *numbers in zip(self.table.rows(), *added.values(), strict=True):
-                        own = (as_text(self.table.with_point(cell)) for cell in row)
-                        writer.writerow(
-                            [*own, *("" if np.isnan(value) else f"{value:.7g}" for value in numbers)]
-                        )
-            except OSError as error:
-                raise OSError(error.errno, f"cannot be written: {error.strerror}", str(path)) from None
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the table was read."""
+        table, notes = self.table, []
+        if table.guessed_encoding:
+            notes.append(f"{table.path} is not Unicode, and was read as Windows-1252; see --encoding")
+        if table.misfits:
+            notes.append(f"{len(table.misfits)} rows do not fit the header, first on line {table.misfits[0]}")
+        return notes
 
 
 def read_slant_table(
@@ -116,7 +67,7 @@ def read_slant_table(
     ``slant_columns`` names the column that holds them, or several to add up. Without it the one
     column with a known name is taken.
     """
-    fields = dict(_FIELDS)
+    fields = dict(SPELLINGS)
     chosen = {f"slant column {name!r}": key(name) for name in slant_columns}
     if chosen:
         del fields["slant_column_du"]
@@ -150,7 +101,7 @@ def read_slant_table(
         used["slant_column_error_du"], arguments["slant_column_error_du"] = error
     if dated := _dates(table):
         used["time"], arguments["time"] = dated
-    return SlantTable(table, arguments, used)
+    return SlantTable(table, SlantRows(**arguments), used)
 
 
 def _numbers(table: Table, name: str) -> np.ndarray:

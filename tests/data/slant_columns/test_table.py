@@ -1,5 +1,3 @@
-import csv
-
 import numpy as np
 import pytest
 
@@ -32,7 +30,7 @@ def read(tmp_path):
 def test_qdoas_output(read):
     with pytest.raises(InputError, match=r"'uv.SlCol\(O3_223\)', 'uv.SlCol\(o3_243\)' all hold ozone"):
         read(QDOAS)
-    arguments = read(QDOAS, ["uv.SlCol(O3_223)", "uv.SlCol(O3_243)"]).arguments
+    arguments = read(QDOAS, ["uv.SlCol(O3_223)", "uv.SlCol(O3_243)"]).rows.arrays()
     assert arguments.pop("time")[0] == np.datetime64("2007-03-01T09:30:00.1875")
     expected = {
         "slant_column_du": [1000, np.nan],  # 2.6867e19 molecules cm-2
@@ -50,7 +48,7 @@ def test_qdoas_output(read):
 
 
 def test_the_error_belongs_to_the_chosen_column(read):
-    first, second = (read(QDOAS, [f"uv.SlCol(O3_{kelvin})"]).arguments for kelvin in (223, 243))
+    first, second = (read(QDOAS, [f"uv.SlCol(O3_{kelvin})"]).rows.arrays() for kelvin in (223, 243))
     np.testing.assert_allclose(first["slant_column_error_du"], 1e17 / 2.6867e16)
     assert "slant_column_error_du" not in second
 
@@ -70,7 +68,7 @@ def test_the_error_belongs_to_the_chosen_column(read):
     ],
 )
 def test_spellings_and_stated_units(read, text):
-    arguments = read(text).arguments
+    arguments = read(text).rows.arrays()
     assert arguments.pop("time") == np.datetime64("2007-03-01")
     assert {name: values[0] for name, values in arguments.items()} == pytest.approx(
         dict(slant_column_du=1000, solar_zenith_deg=40, viewing_zenith_deg=20, relative_azimuth_deg=30,
@@ -96,28 +94,3 @@ def test_spellings_and_stated_units(read, text):
 def test_bad_tables(read, text, message):
     with pytest.raises(InputError, match=f"t.csv: .*{message}"):
         read(text)
-
-
-def test_output_keeps_the_users_columns_as_text(read, tmp_path):
-    slant = read(
-        "=id;sza;vza;raa;lat;scd;air_mass_factor;cloud_fraction\n=A1;40,5;20;30;-51;900;2,5;0\n007;x;1;1;1;1000;;0"
-    )
-    results = {
-        "air_mass_factor": np.array([2.25, np.nan]),
-        "cloud_fraction": np.ones(2),
-        "flags": np.array([0, 2]),
-    }
-    slant.write(results, tmp_path / "out.csv")
-    assert list(csv.reader((tmp_path / "out.csv").read_text().splitlines())) == [
-        [
-            "'=id",
-            *HEAD.split(","),
-            "scd",
-            "input_air_mass_factor",
-            "cloud_fraction",
-            "air_mass_factor",
-            "flags",
-        ],
-        ["'=A1", "40.5", "20", "30", "-51", "900", "2.5", "0", "2.25", "0"],
-        ["007", "x", "1", "1", "1", "1000", "", "0", "", "2"],
-    ]
