@@ -17,7 +17,6 @@ from amfnet.data.level2.products import ProductFiles
 from amfnet.validation.collocation import Criteria
 from amfnet.validation.stations import find_pairs
 
-TARGET_S = 5.0
 SCANLINES, GROUND_PIXELS, STATIONS = 2500, 400, 100
 
 
@@ -59,9 +58,9 @@ def main() -> None:
         seconds = time.perf_counter() - ground_read
     print(
         f"collocation of {SCANLINES * GROUND_PIXELS:,} pixels with {STATIONS} stations ({len(pairs)} pairs): "
-        f"{seconds:.2f} s (target: under {TARGET_S:g} s)"
+        f"{seconds:.2f} s"
     )
-    print(f"reading {len(observations):,} ground observations: {ground_read - start:.2f} s (no target)")
+    print(f"reading {len(observations):,} ground observations: {ground_read - start:.2f} s")
 
 
 if __name__ == "__main__":

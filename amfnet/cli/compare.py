@@ -32,10 +32,10 @@ def command(
     ] = None,
 ) -> None:
     """Compare two ozone products on a common grid: 100 (A - B) / B."""
+    from amfnet.data.level3.grid import Grid
     from amfnet.reports.comparison import write_comparison
     from amfnet.reports.page import check_folder
     from amfnet.validation.comparison import compare
-    from amfnet.validation.gridding import Grid
     from amfnet.validation.scan_bias import ScanBias
 
     if b is None and not scan_correction:

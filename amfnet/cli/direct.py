@@ -54,17 +54,14 @@ def train(
     """Train a network on level 1 collocated with ground stations, and test it on other stations."""
     require_extra("train", "torch", "sklearn", "onnx")
     from amfnet._runtime.files import refuse_to_overwrite
-    from amfnet.onestep import chain as pipeline
-    from amfnet.onestep import report
+    from amfnet.onestep import chain, report
 
     refuse_to_overwrite([output / report.PAIRS], [ground])
     types, held_out = tuple(obs_types.replace(",", " ").split()), tuple(test_station or ())
-    settings = pipeline.Settings(
-        recipe.value, radius_km, types, keep, bin_cap, held_out, virtual_latitude, seed
-    )
-    remarks = pipeline.Remarks(say_skipped, say_warning)
-    found = pipeline.collocate(level1, ground, settings, remarks, irradiance, gridded, options.cores(workers))
-    result = pipeline.train(found, settings, remarks)
+    settings = chain.Settings(recipe.value, radius_km, types, keep, bin_cap, held_out, virtual_latitude, seed)
+    remarks = chain.Remarks(say_skipped, say_warning)
+    found = chain.collocate(level1, ground, settings, remarks, irradiance, gridded, options.cores(workers))
+    result = chain.train(found, settings, remarks)
     summary = report.summarise(result, settings, remarks)
     page = report.write_folder(output, result, summary)
     print(*report.headlines(summary), f"wrote {output / report.WEIGHTS} and {page}", sep="\n")

@@ -40,8 +40,8 @@ def command(
     min_qa: MinQa = 0.5,
 ) -> None:
     """Map daily or monthly mean total ozone."""
+    from amfnet.data.level3.grid import Grid
     from amfnet.plot.map_files import write_maps
-    from amfnet.validation.gridding import Grid
 
     grid = Grid(resolution)
     files = product_files(level2, min_qa)

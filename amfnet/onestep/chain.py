@@ -21,11 +21,13 @@ from amfnet.validation.collocation import Criteria
 from amfnet.validation.pair_statistics import LEAST_DRIFT_DAYS, difference_percent
 from amfnet.validation.stations import select_observations
 
-_FEW_PAIRS = 500
+_FEW_PAIRS = 500  # below this the user is warned of a rough network
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of ``amfnet direct train``, which docs/direct.md explains."""
+
     recipe: str = "bagged"
     radius_km: float = 120.0
     obs_types: tuple[str, ...] = ("DS",)
@@ -164,8 +166,8 @@ def train(found: Collocations, settings: Settings, remarks: Remarks) -> Result:
     inputs = inputs_of(pairs, epoch)
     description = Description(found.instrument, epoch, settings.recipe, 0.0, model.domain.named())
     outputs = Weights(to_onnx(model, description))(inputs)
-    pairs["satellite_du"] = outputs["ozone_du"].astype(float)
-    pairs["in_range"] = (outputs["range_distance"] <= 1) & (outputs["shape_distance"] <= 1)
+    pairs["satellite_du"] = outputs.ozone_du.astype(float)
+    pairs["in_range"] = (outputs.range_distance <= 1) & (outputs.shape_distance <= 1)
     description = replace(description, error_percent=_error_percent(tested(pairs), remarks))
     if with_age:
         pairs["without_age_du"] = fitted(settings.recipe, False).model.members(inputs).mean(axis=0)

@@ -6,14 +6,15 @@ from onnx import TensorProto, helper
 
 from amfnet.gating.graph import Graph, Tensor, network, serialised
 from amfnet.onestep.inputs import SCALARS, SPECTRUM
+from amfnet.onestep.model import Rows
 from amfnet.onestep.training import Model
 from amfnet.onestep.weights import OUTPUTS, Description
 
 
 def _graph(model: Model) -> onnx.GraphProto:
     graph, components, count = Graph(), model.encoding.components, len(model.networks)
-    rows = {name: Tensor(graph, name).reshape(1, -1) for name in SCALARS}
-    rows[SPECTRUM] = Tensor(graph, SPECTRUM).transpose(1, 0)
+    scalars = [Tensor(graph, name).reshape(1, -1) for name in SCALARS]
+    rows = Rows(Tensor(graph, SPECTRUM).transpose(1, 0), *scalars)
     features = model.encoding(rows)
     by_pixel, layers = features.transpose(1, 0), [layer.detach().numpy() for layer in model.networks.layers]
     outputs = [

@@ -1,6 +1,7 @@
 """From level 1 to what the network takes: sun-normalised radiances on the common grid, angles and age."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from amfnet.data.units import flux_unit, per_watt
 from amfnet.errors import InputError
 from amfnet.onestep.instrument import Instrument
 from amfnet.physics.angles import relative_azimuth
+from amfnet.physics.records import Record
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
 from amfnet.physics.spectra import solar_irradiance
 from amfnet.physics.units import sun_distance_au
@@ -20,11 +22,23 @@ from amfnet.retrieval.quality import flagged
 
 SPECTRUM = "sun_normalised_radiance"
 SCALARS = ("solar_zenith_deg", "viewing_zenith_deg", "relative_azimuth_deg", "latitude_deg", "age_days")
-#: SPECTRUM (pixel, wavelength) in sr-1, and each of SCALARS (pixel,)
-Inputs = dict[str, np.ndarray]
 
-_BLOCK_VALUES = 2**20
-_LONGEST_GAP = 2  # channels
+_BLOCK_VALUES = 2**20  # radiances held at a time
+_LONGEST_GAP = 2  # channels that may be interpolated
+_REACH_STEPS = 1.5  # where the averaging Gaussian is cut off, at 0.2 % of its peak
+_ATLAS = Window(315.0, 345.0)  # stored networks were trained with the sun cut to this range
+
+
+@dataclass(frozen=True)
+class Inputs(Record):
+    """What the network takes, under the names of the ONNX file. Each is (pixel,) unless noted."""
+
+    sun_normalised_radiance: np.ndarray  #: (pixel, wavelength) in sr-1
+    solar_zenith_deg: np.ndarray
+    viewing_zenith_deg: np.ndarray
+    relative_azimuth_deg: np.ndarray  #: 0 is backscatter
+    latitude_deg: np.ndarray
+    age_days: np.ndarray | None = None  #: since the network's epoch; None until that is known
 
 
 class Sampler:
@@ -32,6 +46,9 @@ class Sampler:
 
     Radiance and irradiance are both averaged with a Gaussian as wide as the grid's step, then divided. Unlike
     interpolation of their ratio, this hardly depends on where a detector row's channels fall.
+    At a grid point g with the step s, summed over the channels at wavelengths w:
+
+        R(g) = sum(K I) / sum(K E),   K = 2^(-4 ((w - g) / s)^2)
     """
 
     def __init__(self, level1: xr.Dataset, instrument: Instrument) -> None:
@@ -39,7 +56,7 @@ class Sampler:
             raise InputError(f"{level1.encoding['source']}: {cause}")
         grid, step = instrument.grid_nm, instrument.step_nm
         wavelength = level1["wavelength"].values
-        felt = (wavelength > grid[0] - 1.5 * step) & (wavelength < grid[-1] + 1.5 * step)
+        felt = (wavelength > grid[0] - _REACH_STEPS * step) & (wavelength < grid[-1] + _REACH_STEPS * step)
         first, last = np.flatnonzero(felt.any(axis=0))[[0, -1]]
         channels = slice(first, last + 1)
         wavelength, self._felt = wavelength[:, channels], felt[:, channels]
@@ -48,7 +65,7 @@ class Sampler:
         self._sun = np.where(self._felt, sun, np.nan).astype(np.float32)
         sun, gaps = _bridged(self._sun, self._felt)
         offset = (np.nan_to_num(wavelength)[..., None] - grid).astype(np.float32) / np.float32(step)
-        kernel = np.exp2(-4 * offset**2) * (np.abs(offset) < 1.5) * self._felt[..., None]
+        kernel = np.exp2(-4 * offset**2) * (np.abs(offset) < _REACH_STEPS) * self._felt[..., None]
         reach = np.abs(offset).min(axis=1).max(axis=1)
         self._usable = ~gaps & (reach < 0.5)
         weights = kernel * np.nan_to_num(sun)[..., None]
@@ -72,9 +89,9 @@ class Sampler:
             filled, gaps = _bridged(ratio, self._felt)
             spectra = (np.nan_to_num(filled).swapaxes(0, 1) @ self._weights).swapaxes(0, 1)
             sun, view, *azimuths = (block[name].values for name in ANGLES)
-            scalars = sun, view, relative_azimuth(*azimuths), block["latitude"].values
+            azimuth, latitude = relative_azimuth(*azimuths), block["latitude"].values
         sound = (sun >= 0) & (sun <= 180) & (view >= 0) & (view <= 90) & ~np.isnat(time)[:, None]
-        sound &= (np.abs(scalars[3]) <= 90) & (np.abs([*azimuths, block["longitude"].values]) <= 360).all(0)
+        sound &= (np.abs(latitude) <= 90) & (np.abs([*azimuths, block["longitude"].values]) <= 360).all(0)
         measured = self._usable & ~gaps
         flags = flagged(
             {
@@ -85,8 +102,10 @@ class Sampler:
                 Flag.CHANNELS_REJECTED: measured & (self._felt & (filled != ratio)).any(axis=2),
             }
         )
-        inputs = {name: values.ravel() for name, values in zip(SCALARS, scalars, strict=False)}
-        return inputs | {SPECTRUM: spectra.reshape(flags.size, -1)}, flags.ravel()
+        inputs = Inputs(
+            spectra.reshape(flags.size, -1), sun.ravel(), view.ravel(), azimuth.ravel(), latitude.ravel()
+        )
+        return inputs, flags.ravel()
 
 
 def age_days(time: np.ndarray, epoch: str) -> np.ndarray:
@@ -126,9 +145,6 @@ def _irradiance(level1: xr.Dataset, wavelength_nm: np.ndarray) -> np.ndarray:
             near = distance < 0.7 * np.median(np.diff(nodes))
             result[row, near] = CubicSpline(nodes, values[good][which])(wavelength_nm[row, near])
     return result
-
-
-_ATLAS = Window(315.0, 345.0)  # stored networks were trained with the sun cut to this range
 
 
 def _atlas(level1: xr.Dataset, wavelength_nm: np.ndarray, instrument: Instrument) -> np.ndarray:

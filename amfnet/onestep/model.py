@@ -4,13 +4,12 @@ Arrays are (quantity, pixel). As in ``experts.features``, the export runs this s
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from amfnet.experts.features import Array, path_factor_of
-from amfnet.onestep.inputs import SCALARS, SPECTRUM, Inputs
-
-Rows = dict[str, Array]
+from amfnet.onestep.inputs import SCALARS, Inputs
 
 #: How far each input may lie beyond the training pairs. Müller et al. extrapolate the age by some months.
 _MARGINS = dict(zip(SCALARS, (2.0, 3.0, 15.0, 5.0, 90.0), strict=True))
@@ -19,16 +18,40 @@ _COLUMN_MARGIN = 0.1
 _MOST_COMPONENTS, _PAIRS_PER_COMPONENT, _LEAST_COMPONENTS = 12, 10, 4
 
 
+class Rows(NamedTuple):
+    """``Inputs`` with the pixel last: the spectrum is (wavelength, pixel), and the others are (1, pixel)."""
+
+    sun_normalised_radiance: Array
+    solar_zenith_deg: Array
+    viewing_zenith_deg: Array
+    relative_azimuth_deg: Array
+    latitude_deg: Array
+    age_days: Array
+
+    @property
+    def angles_deg(self) -> list[Array]:
+        return [self.solar_zenith_deg, self.viewing_zenith_deg, self.relative_azimuth_deg, self.latitude_deg]
+
+    @property
+    def scalars(self) -> list[Array]:
+        """In the order of SCALARS."""
+        return [*self.angles_deg, self.age_days]
+
+
 def as_rows(inputs: Inputs) -> Rows:
-    return {name: np.atleast_2d(values.T) for name, values in inputs.items()}
+    return Rows(**{name: np.atleast_2d(values.T) for name, values in inputs.arrays().items()})
 
 
 def _paths(rows: Rows) -> list[Array]:
-    return [path_factor_of(cosine=np.cos(rows[name] * (np.pi / 180))) for name in SCALARS[:2]]
+    """The relative lengths of the sun's path and the line of sight through the ozone layer."""
+    zeniths = rows.solar_zenith_deg, rows.viewing_zenith_deg
+    return [path_factor_of(cosine=np.cos(zenith * (np.pi / 180))) for zenith in zeniths]
 
 
 def _log_reflectance(rows: Rows) -> Array:
-    return np.log(rows[SPECTRUM] * _paths(rows)[0])
+    """ln(I / E x the sun's path), which is ln(reflectance / pi) but stays finite as the sun sets."""
+    sun_path, _ = _paths(rows)
+    return np.log(rows.sun_normalised_radiance * sun_path)
 
 
 @dataclass(frozen=True)
@@ -80,18 +103,16 @@ class Encoding:
         )
 
     def __call__(self, rows: Rows) -> Array:
-        ages = [rows["age_days"]] if self.with_age else []
+        ages = [rows.age_days] if self.with_age else []
         if self.plain:
-            terms = [rows[SPECTRUM], *(rows[name] for name in SCALARS[:4]), *ages]
+            terms = [rows.sun_normalised_radiance, *rows.angles_deg, *ages]
         else:
             sun_path, view_path = _paths(rows)
-            sun, view, azimuth, latitude = (rows[name] * (np.pi / 180) for name in SCALARS[:4])
+            sun, view, azimuth, latitude = (angle * (np.pi / 180) for angle in rows.angles_deg)
             # Absorption in ln reflectance is about column x path.
-            scores, per_path, north = (
-                self.components.scores(rows),
-                1 / (sun_path + view_path),
-                np.sin(latitude),
-            )
+            scores = self.components.scores(rows)
+            per_path = 1 / (sun_path + view_path)
+            north = np.sin(latitude)
             terms = [
                 scores * per_path,
                 scores[0:2],
@@ -114,7 +135,10 @@ class Domain:
 
     @classmethod
     def fit(cls, rows: Rows, ozone_du: np.ndarray, components: Components) -> "Domain":
-        limits = [(rows[name].min() - margin, rows[name].max() + margin) for name, margin in _MARGINS.items()]
+        limits = [
+            (values.min() - margin, values.max() + margin)
+            for values, margin in zip(rows.scalars, _MARGINS.values(), strict=True)
+        ]
         limits.append((ozone_du.min() * (1 - _COLUMN_MARGIN), ozone_du.max() * (1 + _COLUMN_MARGIN)))
         # Quantiles, so that a few bad spectra do not open the range to others like them.
         low, high = np.quantile(components.scores(rows), [0.002, 0.998], axis=1)
@@ -123,7 +147,7 @@ class Domain:
 
     def distances(self, rows: Rows, ozone_du: Array, components: Components) -> Array:
         """For each limited quantity: 0 in the middle of its range, and 1 at either end."""
-        values = np.concatenate([*(rows[name] for name in SCALARS), ozone_du, components.scores(rows)])
+        values = np.concatenate([*rows.scalars, ozone_du, components.scores(rows)])
         return np.abs(values - (self.low + self.high) / 2) * (2 / (self.high - self.low))
 
     def named(self) -> dict[str, list[float]]:

@@ -25,7 +25,7 @@ from amfnet.retrieval.batch.plan import ENDINGS, Job
 from amfnet.retrieval.batch.run import cause_of_failure
 from amfnet.validation.collocation import Collocator, Criteria
 
-_SURVEYED_FILES = 15
+_SURVEYED_FILES = 15  # enough for the commonest instrument to outvote strays
 #: Scalar inputs, and their columns in the pairs, where ``amfnet validate`` has set the names.
 _COLUMNS = dict(
     zip(SCALARS, ("solar_zenith_angle", "viewing_zenith_angle", "relative_azimuth", "latitude"), strict=False)
@@ -109,17 +109,19 @@ def _pixels_near(job: Job, sites: np.ndarray, radius_km: float, instrument: Inst
                 inputs, flags = sampler.inputs(block)
                 used = np.flatnonzero(near & (flags & NO_COLUMN == 0))
                 line, row = np.divmod(used, block.sizes["ground_pixel"])
-                columns = {column: inputs[name][used] for name, column in _COLUMNS.items()}
+                columns = {column: inputs.arrays()[name][used] for name, column in _COLUMNS.items()}
                 columns |= {"time": block["time"].values[line], "longitude": longitude[used]}
                 place = {"file": job.level1.name, "scanline": start + line, "ground_pixel": row}
-                spectra = pd.DataFrame(inputs[SPECTRUM][used]).add_prefix(SPECTRUM)
+                spectra = pd.DataFrame(inputs.sun_normalised_radiance[used]).add_prefix(SPECTRUM)
                 tables.append(pd.concat([pd.DataFrame(columns | place), spectra], axis=1))
             start += block.sizes["scanline"]
     return tables
 
 
 def inputs_of(pairs: pd.DataFrame, epoch: str) -> Inputs:
-    return {name: pairs[column].to_numpy(float) for name, column in _COLUMNS.items()} | {
-        "age_days": age_days(pairs["time"].to_numpy(), epoch),
-        SPECTRUM: pairs.filter(like=SPECTRUM).to_numpy(float),
-    }
+    """The network's inputs for a table of pairs, with the age counted from the day ``epoch``."""
+    return Inputs(
+        pairs.filter(like=SPECTRUM).to_numpy(float),
+        age_days=age_days(pairs["time"].to_numpy(), epoch),
+        **{name: pairs[column].to_numpy(float) for name, column in _COLUMNS.items()},
+    )

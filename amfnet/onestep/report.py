@@ -15,11 +15,15 @@ from amfnet.onestep.virtual import VIRTUAL
 from amfnet.plot.charts import date_axis, difference_axes
 from amfnet.plot.style import COLOURS, figure_style, plain_label
 from amfnet.reports.page import Picture, Section, Table, write_report
+from amfnet.reports.pairs import write_pairs
 from amfnet.validation import pair_statistics as statistics
-from amfnet.validation.stations import PAIR_COLUMNS, write_pairs
+from amfnet.validation.stations import PAIR_COLUMNS
 
 WEIGHTS, PAIRS = "direct.onnx", "pairs.csv"
 _MOST_STATION_PANELS = 6
+_REGIME_DEG = 10  # of latitude around a test station
+#: By whether real stations, and virtual ones, were trained on there.
+_REGIMES = {(False, False): "none", (True, False): "ground", (False, True): "gridded", (True, True): "both"}
 _HEADINGS = {
     "latitude": "Latitude (°)",
     "longitude": "Longitude (°)",
@@ -61,8 +65,10 @@ def _test_stations(pairs: pd.DataFrame) -> pd.DataFrame:
     training, rows = pairs[pairs["role"] == "training"], []
     for station, own in pairs[pairs["role"] == "test"].groupby("station"):
         latitude, longitude = own[["station_latitude", "station_longitude"]].iloc[0]
-        virtual = training["instrument"][(training["station_latitude"] - latitude).abs() <= 10] == VIRTUAL
-        regime = ("none", "ground", "gridded", "both")[int((~virtual).any()) + 2 * int(virtual.any())]
+        virtual = (
+            training["instrument"][(training["station_latitude"] - latitude).abs() <= _REGIME_DEG] == VIRTUAL
+        )
+        regime = _REGIMES[bool((~virtual).any()), bool(virtual.any())]
         place = {"station": station, "latitude": latitude, "longitude": longitude, "regime": regime}
         rows.append(place | _errors(own))
     return pd.DataFrame(rows).sort_values("latitude", ascending=False)

@@ -19,6 +19,7 @@ ALGORITHM = "direct"
 
 
 def retrieve_blocks(level1: xr.Dataset, weights: Weights) -> Iterator[xr.Dataset]:
+    """Level 2 in blocks. The relative uncertainty is hypot(rms at the held-out stations, members' spread)."""
     description = weights.description
     sampler = Sampler(level1, description.instrument)
     attributes = {
@@ -28,21 +29,19 @@ def retrieve_blocks(level1: xr.Dataset, weights: Weights) -> Iterator[xr.Dataset
     }
     for block in map(xr.Dataset.compute, sampler.blocks()):
         inputs, flags = sampler.inputs(block)
-        inputs["age_days"] = age_days(block["time"].values, description.epoch).repeat(
-            block.sizes["ground_pixel"]
-        )
-        found = weights(inputs)
+        age = age_days(block["time"].values, description.epoch).repeat(block.sizes["ground_pixel"])
+        found = weights(inputs.replace(age_days=age))
         flags |= quality.flagged(
-            {Flag.OUTSIDE_DOMAIN: (flags & NO_COLUMN == 0) & ~(found["range_distance"] <= 1)}
+            {Flag.OUTSIDE_DOMAIN: (flags & NO_COLUMN == 0) & ~(found.range_distance <= 1)}
         )
         given = flags & NO_COLUMN == 0
-        ozone = np.where(given, found["ozone_du"], np.nan)
-        relative = np.hypot(description.error_percent / 100, found["ozone_spread_du"] / ozone)
+        ozone = np.where(given, found.ozone_du, np.nan)
+        relative = np.hypot(description.error_percent / 100, found.ozone_spread_du / ozone)
         flags |= given * quality.flagged(
             {
-                Flag.POOR_FIT: found["shape_distance"] > 1,
+                Flag.POOR_FIT: found.shape_distance > 1,
                 Flag.LARGE_UNCERTAINTY: relative > quality.WORTHLESS_UNCERTAINTY / 2,
-                Flag.HIGH_SOLAR_ZENITH: inputs["solar_zenith_deg"] > quality.HIGH_SOLAR_ZENITH_DEG,
+                Flag.HIGH_SOLAR_ZENITH: inputs.solar_zenith_deg > quality.HIGH_SOLAR_ZENITH_DEG,
             }
         )
         fields = {

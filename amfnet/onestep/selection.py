@@ -9,7 +9,12 @@ from scipy.spatial import KDTree
 from amfnet.errors import InputError
 from amfnet.onestep.virtual import VIRTUAL
 from amfnet.physics.sphere import distance_km, unit_vectors
-from amfnet.validation.pair_statistics import LEAST_PAIRS_TO_RANK, difference_percent, rank_stations
+from amfnet.validation.pair_statistics import (
+    LEAST_PAIRS_TO_RANK,
+    SIGMA_PER_MAD,
+    difference_percent,
+    rank_stations,
+)
 
 LEAST_PAIRS, LEAST_STATIONS = 30, 2  #: to train on
 BIN_DU, BIN_DEG = 10.0, 10.0
@@ -57,7 +62,7 @@ def outliers(pairs: pd.DataFrame) -> pd.Series:
     # A station's steady offset is a matter for the ranking.
     usual = own.transform("median").where(own.transform("size") >= LEAST_PAIRS_TO_RANK, difference.median())
     away = (difference - usual).abs()
-    return away > max(_OUTLIER_PERCENT, _OUTLIER_SIGMAS * 1.4826 * away.median())
+    return away > max(_OUTLIER_PERCENT, _OUTLIER_SIGMAS * SIGMA_PER_MAD * away.median())
 
 
 def ranked(pairs: pd.DataFrame, keep: float) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,19 @@ from amfnet.onestep.inputs import Inputs
 from amfnet.onestep.instrument import Instrument
 
 FORMAT_VERSION = 1
-OUTPUTS = ("ozone_du", "ozone_spread_du", "range_distance", "shape_distance")
 _VERSION_KEY = "direct_format_version"  # not the key of AMF weights, so neither passes for the other
+
+
+class Outputs(NamedTuple):
+    """What the network gives, under the names of the ONNX file. Each is (pixel,)."""
+
+    ozone_du: np.ndarray  #: the mean of the members
+    ozone_spread_du: np.ndarray  #: their standard deviation
+    range_distance: np.ndarray  #: above 1, or NaN, where an input or the column is beyond the training pairs
+    shape_distance: np.ndarray  #: above 1 where the spectrum's shape is unlike theirs
+
+
+OUTPUTS = Outputs._fields
 
 
 @dataclass(frozen=True)
@@ -66,7 +78,6 @@ class Weights:
         check_file(path, "direct.onnx")
         return cls(path.read_bytes(), path)
 
-    def __call__(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        """Each of OUTPUTS (pixel,)."""
-        feed = {name: np.ascontiguousarray(values, np.float32) for name, values in inputs.items()}
-        return dict(zip(OUTPUTS, self._session.run(OUTPUTS, feed), strict=True))
+    def __call__(self, inputs: Inputs) -> Outputs:
+        feed = {name: np.ascontiguousarray(values, np.float32) for name, values in inputs.arrays().items()}
+        return Outputs(*self._session.run(OUTPUTS, feed))

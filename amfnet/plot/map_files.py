@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from amfnet.data.level2.products import ProductFiles
+from amfnet.data.level3.files import write_grid
+from amfnet.data.level3.grid import Grid, GriddedMean
 from amfnet.errors import InputError
 from amfnet.plot.maps import grid_map
 from amfnet.plot.style import save_figure
-from amfnet.validation.gridding import Grid, GriddedMean, gridded_means, write_grid
+from amfnet.validation.gridding import gridded_means
 
 _PICTURES = (".png", ".pdf", ".svg")
 

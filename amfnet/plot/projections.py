@@ -43,7 +43,12 @@ def longitude_label(degrees: float) -> str:
 
 
 class Global:
-    """The Equal Earth projection (Savric, Patterson and Jenny 2018), which keeps areas true."""
+    """The Equal Earth projection (Savric, Patterson and Jenny 2018), which keeps areas true.
+
+    On the unit sphere, with sin t = sqrt(3) / 2 sin(latitude) and the paper's polynomial P:
+
+        y = P(t),   x = 2 / sqrt(3) longitude cos t / P'(t)
+    """
 
     _NORTHING = np.polynomial.Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
 
@@ -74,7 +79,10 @@ class Global:
 
 @dataclass(frozen=True)
 class Polar:
-    """Lambert's equal-area view of the north (sign 1) or south (-1) pole, out to 45 degrees."""
+    """Lambert's equal-area view of the north (sign 1) or south (-1) pole, out to 45 degrees.
+
+    On the unit sphere, a point at an angle c from the pole is drawn at the radius 2 sin(c / 2).
+    """
 
     sign: int
 

@@ -13,6 +13,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes, symmetric_limit
 from amfnet.plot.projections import NO_DATA_COLOUR, Global, draw_base
 from amfnet.plot.style import COLOURS, plain_label
+from amfnet.validation.pair_statistics import DAYS_PER_DECADE
 from amfnet.validation.stations import Analysis
 
 DIFFERENCE = "Satellite \N{MINUS SIGN} ground (%)"
@@ -73,7 +74,7 @@ def monthly_figure(analysis: Analysis) -> Figure:
             drift = analysis.drifts[instrument, str(side)]
             if np.isfinite(drift.value):
                 style["label"] += f": {drift.value:+z.2f} ± {drift.standard_error:.2f} % per decade"
-                decades = (rows["middle"] - rows["middle"].iloc[0]).dt.days / 3652.5
+                decades = (rows["middle"] - rows["middle"].iloc[0]).dt.days / DAYS_PER_DECADE
                 level = np.average(rows["mean_percent"] - drift.value * decades, weights=rows["pairs"])
                 axes.plot(rows["middle"], level + drift.value * decades, "--", color=style["color"])
             error = rows["std_percent"] / np.sqrt(rows["pairs"])

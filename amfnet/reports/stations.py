@@ -14,9 +14,10 @@ from amfnet.plot import stations as figures
 from amfnet.plot.charts import LABELS, short_label
 from amfnet.plot.style import figure_style
 from amfnet.reports.page import Picture, Section, Table, write_report
+from amfnet.reports.pairs import write_pairs
 from amfnet.validation.collocation import Criteria
 from amfnet.validation.pair_statistics import LEAST_DRIFT_DAYS, LEAST_PAIRS_TO_RANK, Slope
-from amfnet.validation.stations import Analysis, write_pairs
+from amfnet.validation.stations import Analysis
 
 # term of the fit -> (key in summary.json, heading, format)
 _SLOPES = {

@@ -1,1 +1,1 @@
-"""Accuracy against direct RT, comparisons with ground stations, figures and reports."""
+"""Numbers only: gridding, comparison with other products and with ground stations, and closed loops."""

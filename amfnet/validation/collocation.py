@@ -21,9 +21,11 @@ from amfnet.errors import InputError
 from amfnet.physics.sphere import destination, distance_km, unit_vectors
 from amfnet.physics.units import EARTH_RADIUS_KM
 
-OZONE_HEIGHT_KM = 22.0
+OZONE_HEIGHT_KM = 22.0  # the peak of the ozone layer at middle latitudes
 SCATTERING_HEIGHT_KM = 12.0  # gives the 350 km at twilight of Lambert et al. (1998)
-_MOST_HELD_TABLES = 200
+_LAST_TWILIGHT_DEG = 92.0  # zenith-sky instruments stop measuring at about this solar zenith angle
+_MOST_RADIUS_KM, _MOST_HOURS = 5000, 72  # beyond these a criterion is a slip of the unit
+_MOST_HELD_TABLES = 200  # then they are merged, which bounds the memory
 _SITE_NAMES = {"latitude": "station_latitude", "longitude": "station_longitude"}
 
 
@@ -39,19 +41,23 @@ class Criteria:
     sunward: bool = False
 
     def __post_init__(self) -> None:
-        if not 0 < self.radius_km <= 5000:
-            raise InputError(f"radius {self.radius_km:g} km: must be above 0 and at most 5000")
-        if self.hours is not None and not 0 < self.hours <= 72:
-            raise InputError(f"hours {self.hours:g}: must be above 0 and at most 72")
+        if not 0 < self.radius_km <= _MOST_RADIUS_KM:
+            raise InputError(f"radius {self.radius_km:g} km: must be above 0 and at most {_MOST_RADIUS_KM}")
+        if self.hours is not None and not 0 < self.hours <= _MOST_HOURS:
+            raise InputError(f"hours {self.hours:g}: must be above 0 and at most {_MOST_HOURS}")
 
 
 def sunward_distance_km(solar_zenith_deg: np.ndarray) -> np.ndarray:
     """How far from a zenith-sky instrument its light crossed the ozone layer.
 
-    The ray that is scattered downwards at height s met the layer at height h at an angle, seen from
-    the Earth's centre, of z - asin((R + s) / (R + h) sin z). Zenith angles are capped at 92 degrees.
+    A straight ray that is scattered downwards at height s met the layer at height h a distance
+
+        d = R (z - asin((R + s) / (R + h) sin z))
+
+    towards the sun, in km. R is the Earth's radius, and z the solar zenith angle, capped at 92 degrees.
+    The heights follow the estimate of Lambert et al. (1998).
     """
-    zenith = np.radians(np.minimum(solar_zenith_deg, 92.0))
+    zenith = np.radians(np.minimum(solar_zenith_deg, _LAST_TWILIGHT_DEG))
     ratio = (EARTH_RADIUS_KM + SCATTERING_HEIGHT_KM) / (EARTH_RADIUS_KM + OZONE_HEIGHT_KM)
     return EARTH_RADIUS_KM * (zenith - np.arcsin(ratio * np.sin(zenith)))
 
@@ -96,8 +102,7 @@ class Collocator:
         points = unit_vectors(pixels["latitude"].to_numpy(), pixels["longitude"].to_numpy())
         tree = KDTree(points, leafsize=128, balanced_tree=False, compact_nodes=False)
         chord = 2 * np.sin(self.criteria.radius_km / EARTH_RADIUS_KM / 2)
-        sites, site_of = np.unique(self._target[current], axis=0, return_inverse=True)
-        rows_at = np.split(current[np.argsort(site_of.ravel())], np.cumsum(np.bincount(site_of.ravel()))[:-1])
+        sites, rows_at = self._by_site(current)
         chosen = {}
         for site, rows in zip(sites, rows_at, strict=True):
             near = np.array(tree.query_ball_point(site, chord, return_sorted=True), dtype=np.intp)
@@ -146,6 +151,14 @@ class Collocator:
         columns = [site[["station", "instrument", "date", *_SITE_NAMES.values()]], means, site["distance_km"]]
         pairs = pd.concat([*columns, pixels.loc[means.index]], axis=1)
         return pairs.sort_values(["station", "instrument", "date"], ignore_index=True)
+
+    def _by_site(self, rows: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The distinct places (site, 3) of some observations, and the observations at each."""
+        sites, site_of, counts = np.unique(
+            self._target[rows], axis=0, return_inverse=True, return_counts=True
+        )
+        in_order_of_site = rows[np.argsort(site_of.ravel())]
+        return sites, np.split(in_order_of_site, np.cumsum(counts)[:-1])
 
     def _best_pixels(self) -> pd.DataFrame:
         found = pd.concat(self._found)

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from amfnet.data.level2.products import Swath
+from amfnet.data.level3.grid import Grid
 from amfnet.errors import InputError
-from amfnet.validation.gridding import Grid, mean_where_counted
+from amfnet.validation.gridding import mean_where_counted
 
-BIN_DEG = 5
+BIN_DEG = 5  # of latitude and of solar zenith angle
+_MOST_HOURS = 31 * 24  # B's cell means are held for this long
 _OVERPASS_GAP = np.timedelta64(20, "m")  # longer than crossing a cell, shorter than an orbit
 
 
@@ -112,8 +114,8 @@ def compare(
 
     Of B, only the cell means within ``hours`` of A's current file are held.
     """
-    if not 0 <= hours <= 744:
-        raise InputError(f"hours {hours:g}: must be from 0 to 744")
+    if not 0 <= hours <= _MOST_HOURS:
+        raise InputError(f"hours {hours:g}: must be from 0 to {_MOST_HOURS}")
     window = pd.Timedelta(hours=hours)
     comparison = Comparison(grid, hours)
     unread, b_start = iter(b), None

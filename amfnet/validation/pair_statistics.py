@@ -10,12 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-LEAST_CLUSTERS = 5
-LEAST_PAIRS_TO_RANK = 10
-LEAST_PAIRS_IN_MONTH = 2
-LEAST_DRIFT_DAYS = 150
-_DAYS_FOR_SEASONS = 700
-_LEAST_FIT_PAIRS = 10
+LEAST_CLUSTERS = 5  # with fewer, a clustered error is mostly noise
+LEAST_PAIRS_TO_RANK = 10  # a standard deviation is then good to a quarter
+LEAST_PAIRS_IN_MONTH = 2  # so that a monthly mean has an error
+LEAST_DRIFT_DAYS = 150  # a shorter record shows weather, not drift
+DAYS_PER_YEAR = 365.25
+DAYS_PER_DECADE = 10 * DAYS_PER_YEAR
+#: The standard deviation of a normal distribution, over its median absolute deviation.
+SIGMA_PER_MAD = 1.4826
+_DAYS_FOR_SEASONS = 700  # about two cycles, which tell an annual wave from a drift
+_LEAST_FIT_PAIRS = 10  # beyond the number of parameters
+_WORST_CONDITION = 1e6  # of the scaled design: beyond it two terms cannot be told apart
 
 # column of the pairs -> (width of a bin, the end of its range, which belongs to the last bin)
 BINS = {
@@ -89,16 +94,19 @@ def slopes(pairs: pd.DataFrame) -> dict[str, Slope]:
     hemisphere is fitted too; it takes up seasonal errors, such as a Dobson's dependence on temperature.
     """
     days = (pairs["date"] - pd.Timestamp("2000-01-01")).dt.days
+    span_days = days.max() - days.min()
     terms = pairs.reindex(columns=["solar_zenith_angle", "ground_pixel"]).astype(float)
-    terms.insert(0, "decade", days / 3652.5 if days.max() - days.min() >= LEAST_DRIFT_DAYS else np.nan)
+    terms.insert(0, "decade", days / DAYS_PER_DECADE if span_days >= LEAST_DRIFT_DAYS else np.nan)
     result = dict.fromkeys(terms, Slope())
-    if days.max() - days.min() >= _DAYS_FOR_SEASONS:
+    if span_days >= _DAYS_FOR_SEASONS:
         north = pairs["station_latitude"] >= 0
         for side, members in (("north", north), ("south", ~north)):
             for wave in (np.sin, np.cos):
-                terms[f"{side} {wave.__name__}"] = wave(2 * np.pi * days / 365.25) * members
-    terms = terms.loc[:, terms.notna().mean() > 0.5].assign(difference=difference_percent(pairs)).dropna()
+                terms[f"{side} {wave.__name__}"] = wave(2 * np.pi * days / DAYS_PER_YEAR) * members
+    mostly_known = terms.notna().mean() > 0.5
+    terms = terms.loc[:, mostly_known].assign(difference=difference_percent(pairs)).dropna()
     pairs = pairs.loc[terms.index]
+    # Taking out each station's mean is the same as fitting its offset.
     terms -= terms.groupby(pairs["station"]).transform("mean")
     difference = terms.pop("difference").to_numpy()
     terms = terms.loc[:, terms.std() > 1e-9]
@@ -107,7 +115,7 @@ def slopes(pairs: pd.DataFrame) -> dict[str, Slope]:
         return result
     scale = terms.std().to_numpy()
     design = terms.to_numpy() / scale
-    if np.linalg.cond(design) > 1e6:
+    if np.linalg.cond(design) > _WORST_CONDITION:
         return result
     fitted = np.linalg.lstsq(design, difference)[0]
     errors = _standard_errors(pairs, design, difference - design @ fitted, parameters)
@@ -145,6 +153,13 @@ def rank_stations(pairs: pd.DataFrame) -> pd.DataFrame:
 def _standard_errors(
     pairs: pd.DataFrame, design: np.ndarray, residual: np.ndarray, parameters: int
 ) -> np.ndarray:
+    """Of least-squares coefficients, for a design X (pair, term) and residuals r (pair,).
+
+        ordinary:   V = (X'X)^-1 r'r / (n - parameters)
+        clustered:  V = G / (G - 1) sum_g u_g u_g',  with u_g = (X'X)^-1 X_g' r_g for each of G clusters
+
+    Each term takes the largest of its variances (Liang and Zeger 1986).
+    """
     if len(residual) <= parameters:
         return np.full(design.shape[1], np.nan)
     inverse = np.linalg.inv(design.T @ design)

@@ -14,13 +14,17 @@ from amfnet.data.level2.products import Swath
 from amfnet.data.level2.scan_correction import ScanCorrection
 from amfnet.errors import InputError
 from amfnet.validation.gridding import mean_where_counted
+from amfnet.validation.pair_statistics import SIGMA_PER_MAD
 
 BAND_DEG = 10
 _STRIPS_PER_BAND = 5  # columns are normalised in narrower strips, lest a gradient pass for a scan bias
 _STRIPS = 180 // BAND_DEG * _STRIPS_PER_BAND
-_DEGREE = 4
+_DEGREE = 4  # follows a curved bias, but not the stripes of single rows
 _LEAST_SPAN = 0.9  # of the scan that a band must cover; a polynomial cannot be extrapolated
 _OUTLIER_SIGMAS = 4.0
+_REFITS = 3
+_PLAUSIBLE_FACTORS = (0.8, 1.25)  # beyond these a band shows bad sampling, not a scan bias
+_REFERENCE_MARGIN = 0.45  # of the scan on each side, which leaves its central tenth
 
 
 class ScanBias:
@@ -64,10 +68,15 @@ class ScanBias:
         level = np.full(total.shape, np.nan)
         for month in range(12):
             # The reference positions' zonal mean, at the mean latitude of each position's own pixels.
-            seen, summed, place = (own[month][:, self._reference].sum(-1) for own in (count, total, latitude))
-            if (known := seen > 0).any():
-                at = latitude[month, known] / np.maximum(count[month, known], 1)
-                level[month, known] = np.interp(at, place[known] / seen[known], summed[known] / seen[known])
+            reference_count = count[month][:, self._reference].sum(-1)
+            known = reference_count > 0
+            if known.any():
+                reference_latitude = (
+                    latitude[month, known][:, self._reference].sum(-1) / reference_count[known]
+                )
+                reference_mean = total[month, known][:, self._reference].sum(-1) / reference_count[known]
+                own_latitude = latitude[month, known] / np.maximum(count[month, known], 1)
+                level[month, known] = np.interp(own_latitude, reference_latitude, reference_mean)
         total, count = np.nan_to_num(total / level), count * np.isfinite(level)
         if not self.against_product:
             total, count = _in_bands(total), _in_bands(count)
@@ -77,6 +86,7 @@ class ScanBias:
         """Smoothed factors. A band without enough data takes its nearest neighbour's; so does a month."""
         ratio, count = self.ratios()
         factor, measured = np.ones(ratio.shape), np.zeros(ratio.shape[:2], bool)
+        lowest, highest = _PLAUSIBLE_FACTORS
         used = self.ground_pixel[self._count.any(axis=(0, 1))]
         for place in np.ndindex(measured.shape):
             seen = count[place] > 0
@@ -85,7 +95,7 @@ class ScanBias:
                 curve = _smooth(rows, ratio[place][seen], count[place][seen])
                 smooth = curve(np.clip(self.ground_pixel, used[0], used[-1]))
                 factor[place] = smooth[self._reference].mean() / smooth
-                measured[place] = np.all((factor[place] > 0.8) & (factor[place] < 1.25))
+                measured[place] = np.all((factor[place] > lowest) & (factor[place] < highest))
         if not measured.any():
             raise InputError(
                 "no scan correction can be derived: no latitude band has data across the scan and at "
@@ -94,7 +104,8 @@ class ScanBias:
         months = np.flatnonzero(measured.any(axis=1))
         filled = np.empty_like(factor)
         for month, band in np.ndindex(measured.shape):
-            source = months[np.abs((months - month + 6) % 12 - 6).argmin()]
+            months_apart = np.abs((months - month + 6) % 12 - 6)
+            source = months[months_apart.argmin()]
             bands = np.flatnonzero(measured[source])
             filled[month, band] = factor[source, bands[np.abs(bands - band).argmin()]]
         latitude = np.arange(BAND_DEG / 2 - 90, 90, BAND_DEG)
@@ -105,7 +116,7 @@ class ScanBias:
         if rows.size < 2 or np.any(np.diff(rows) <= 0):
             raise InputError(f"{swath.path}: a scan correction needs two or more increasing ground pixels")
         if not self._reference_given:
-            margin = min(int(0.45 * rows.size), (rows.size - 1) // 2)
+            margin = min(int(_REFERENCE_MARGIN * rows.size), (rows.size - 1) // 2)
             self.reference_pixels = int(rows[margin]), int(rows[-1 - margin])
         first, last = self.reference_pixels
         self._reference = (rows >= first) & (rows <= last)
@@ -123,10 +134,10 @@ def _smooth(rows: np.ndarray, ratio: np.ndarray, count: np.ndarray) -> Legendre:
     """A weighted polynomial, fitted again without the positions that stand far off it."""
     degree, weight = min(_DEGREE, rows.size - 1), np.sqrt(count)
     keep = np.ones(rows.size, bool)
-    for _ in range(3):
+    for _ in range(_REFITS):
         curve = Legendre.fit(rows[keep], ratio[keep], degree, w=weight[keep])
         misfit = np.abs(ratio - curve(rows)) * weight
-        keep = misfit <= _OUTLIER_SIGMAS * 1.4826 * np.median(misfit) + 1e-6
+        keep = misfit <= _OUTLIER_SIGMAS * SIGMA_PER_MAD * np.median(misfit) + 1e-6
         if keep.sum() <= 2 * degree:
             break
     return curve

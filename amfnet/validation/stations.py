@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from amfnet._runtime.files import atomic_path
 from amfnet.data.ground.stations import Ground, is_zenith_sky, of_types
 from amfnet.data.level2.products import ProductFiles
-from amfnet.data.text.table import as_text
 from amfnet.errors import InputError
 from amfnet.validation import pair_statistics as statistics
 from amfnet.validation.collocation import Collocator, Criteria
@@ -60,18 +57,6 @@ def find_pairs(files: ProductFiles, observations: pd.DataFrame, criteria: Criter
     pairs = collocator.pairs().rename(columns={"ozone_total_column": "satellite_du"})
     pairs["difference_percent"] = statistics.difference_percent(pairs)
     return pairs.reindex(columns=PAIR_COLUMNS)
-
-
-def write_pairs(pairs: pd.DataFrame, path: Path) -> None:
-    texts = {name: pairs[name].astype(str).map(as_text) for name in ("station", "instrument", "file")}
-    dates = {
-        "date": pairs["date"].dt.strftime("%Y-%m-%d"),
-        "time": pairs["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
-    }
-    with atomic_path(path) as temporary:
-        pairs.assign(**texts, **dates).to_csv(
-            temporary, index=False, float_format="%.7g", lineterminator="\n"
-        )
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def sampled(level1):
     sampler = inputs.Sampler(level1, instrument)
     values, flags = sampler.inputs(next(sampler.blocks()))
     assert not flags.any()
-    return instrument, values[inputs.SPECTRUM]
+    return instrument, values.sun_normalised_radiance
 
 
 @pytest.mark.parametrize("seed", range(8))

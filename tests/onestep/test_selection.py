@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from amfnet.data.level3.files import write_grid
+from amfnet.data.level3.grid import Grid, GriddedMean
 from amfnet.errors import InputError
 from amfnet.onestep import selection
 from amfnet.onestep.virtual import ground_scale, read_gridded, virtual_sites
-from amfnet.validation.gridding import Grid, GriddedMean, write_grid
 
 
 def made_pairs(seed, stations=30, days=40):

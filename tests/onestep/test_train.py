@@ -6,8 +6,7 @@ import pytest
 import xarray as xr
 
 from amfnet.data.level1.files import write_level1
-from amfnet.onestep import chain as pipeline
-from amfnet.onestep import training
+from amfnet.onestep import chain, training
 from amfnet.onestep.export import to_onnx
 from amfnet.onestep.pairs import inputs_of
 from amfnet.onestep.weights import Description, Weights
@@ -16,7 +15,7 @@ from amfnet.onestep.weights import Description, Weights
 @pytest.fixture(scope="module")
 def found(campaign):
     ground, files = campaign / "ground.csv", sorted((campaign / "level1").iterdir())[:8]
-    return pipeline.collocate(files, ground, pipeline.Settings(), pipeline.Remarks())
+    return chain.collocate(files, ground, chain.Settings(), chain.Remarks())
 
 
 def read_outputs(folder):
@@ -58,11 +57,11 @@ def test_faulty_stations_are_dropped(campaign):
 
 def test_test_stations_do_not_shape_the_network(found):
     pairs = found.pairs[found.pairs["date"] < "2019-05-01"]
-    settings = pipeline.Settings(test_stations=("simulated 30",))
+    settings = chain.Settings(test_stations=("simulated 30",))
     spoilt = pairs.assign(ground_du=pairs["ground_du"].where(pairs["station"] != "Simulated 30", 600))
-    remarks = pipeline.Remarks()
+    remarks = chain.Remarks()
     first, second = (
-        pipeline.train(pipeline.Collocations(table, found.instrument, None), settings, remarks).pairs
+        chain.train(chain.Collocations(table, found.instrument, None), settings, remarks).pairs
         for table in (pairs, spoilt)
     )
     np.testing.assert_array_equal(first["satellite_du"], second["satellite_du"])
@@ -79,13 +78,13 @@ def test_onnx_agrees_with_torch(found, name):
     )
     outputs = Weights(to_onnx(model, Description(found.instrument, "2019-01-01", name, 2, {})))(sample.inputs)
     members = model.members(sample.inputs)
-    np.testing.assert_allclose(outputs["ozone_du"], members.mean(axis=0), atol=0.02)
+    np.testing.assert_allclose(outputs.ozone_du, members.mean(axis=0), atol=0.02)
     assert history["training_du"].iloc[-1] < sample.ozone_du.std() / 3
     if name == "paper":  # Section 2B: 20 hidden units; radiances, three angles, latitude and age
         shapes = [tuple(layer.shape) for layer in model.networks.layers]
         assert shapes == [(1, found.instrument.grid_nm.size + 5 + 1, 20), (1, 20 + 1, 1)]
     else:
-        np.testing.assert_allclose(outputs["ozone_spread_du"], members.std(axis=0, ddof=1), atol=0.02)
+        np.testing.assert_allclose(outputs.ozone_spread_du, members.std(axis=0, ddof=1), atol=0.02)
 
 
 def test_small_untidy_set_with_virtual_stations(campaign, cli, tmp_path):

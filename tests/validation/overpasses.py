@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from amfnet.data.level2.products import ProductFiles
+
 PIXEL = ("scanline", "ground_pixel")
 
 
@@ -103,3 +105,13 @@ def with_biases(level2, offset, per_degree, per_decade, per_pixel):
     percent = offset + per_degree * (level2.solar_zenith_angle - level2.solar_zenith_angle.mean())
     percent = percent + per_decade * decades + per_pixel * (level2.ground_pixel - level2.ground_pixel.mean())
     return level2.assign(ozone_total_column=level2.ozone_total_column * (1 + percent / 100))
+
+
+def files(folder, swaths):
+    return ProductFiles(save(folder, swaths))
+
+
+def scaled(swaths, percent):
+    return [
+        own.assign(ozone_total_column=own.ozone_total_column * (1 + percent(own) / 100)) for own in swaths
+    ]

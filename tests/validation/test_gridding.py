@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import binned_statistic_2d
 
 from amfnet.data.level2.products import ProductFiles
-from amfnet.errors import InputError
-from amfnet.validation.gridding import Grid, gridded_means
+from amfnet.data.level3.grid import Grid
+from amfnet.validation.gridding import gridded_means
 from tests.validation.overpasses import save, swath
 
 
@@ -22,11 +22,6 @@ def test_means_agree_with_scipy(tmp_path, resolution):
     )
     np.testing.assert_allclose(mean.ozone_du, expected.statistic)
     assert mean.pixel_count.sum() == ozone.size
-
-
-def test_the_poles_and_the_date_line_have_cells():
-    rows, columns = np.divmod(Grid(1).cell([90, -90, 0, 0, 0], [0, 0, 180, -180, 179.99]), 360)
-    assert (rows.tolist(), columns.tolist()) == ([179, 0, 90, 90, 90], [180, 180, 0, 0, 359])
 
 
 def test_days_split_at_midnight_and_weigh_alike_in_a_month(tmp_path):
@@ -51,9 +46,3 @@ def test_a_day_is_given_up_before_later_files_are_read(tmp_path):
     swaths = iter(ProductFiles(save(tmp_path, [swath(0, 0, 300, f"2020-01-0{day}") for day in range(1, 7)])))
     next(gridded_means(swaths, Grid(30), "day"))
     assert len(list(swaths)) >= 3
-
-
-@pytest.mark.parametrize("resolution", [0, -1, 0.7, 0.001, float("nan")])
-def test_bad_resolutions_are_refused(resolution):
-    with pytest.raises(InputError, match="divide 180"):
-        Grid(resolution)

@@ -94,3 +94,17 @@ def test_bins_hold_their_lower_edge_and_the_end_of_the_range():
         22,
         442,
     ]
+
+
+def test_clustered_errors_agree_with_statsmodels():
+    formulas = pytest.importorskip("statsmodels.formula.api")
+    random = np.random.default_rng(2)
+    station, angle = np.repeat(np.arange(12), 30), random.uniform(20, 80, 360)
+    difference = random.normal(0.03, 0.02, 12)[station] * angle + random.normal(0, 0.3, 360)
+    pairs = pairs_with(difference, station=station, solar_zenith_angle=angle).assign(difference=difference)
+    fit = formulas.ols("difference ~ solar_zenith_angle + C(station)", pairs).fit(
+        cov_type="cluster", cov_kwds={"groups": station, "use_correction": False}
+    )
+    found = slopes(pairs)["solar_zenith_angle"]
+    assert found.value == pytest.approx(fit.params["solar_zenith_angle"])
+    assert found.standard_error == pytest.approx(fit.bse["solar_zenith_angle"] * np.sqrt(12 / 11))
