@@ -61,6 +61,19 @@ def mean_column(latitude_deg: np.ndarray, year_fraction: ArrayLike) -> np.ndarra
     return _labow(*np.broadcast_arrays(latitude_deg, year_fraction)).sum(axis=-1)
 
 
+def seasonal_temperature(latitude_deg: ArrayLike, year_fraction: ArrayLike) -> np.ndarray:
+    """Zonal mean temperatures (..., 11) of the Umkehr layers, in K and float32. The arguments broadcast.
+
+    From the monthly means of NMC analyses that Nagatani compiled in 1991, as the PRATMO model carries
+    them. Linear in latitude and time, and constant poleward of 85 degrees. They predate deep ozone holes.
+    """
+    latitude, season = np.broadcast_arrays(latitude_deg, year_fraction)
+    table = packaged("temperature")
+    corners = _corners(table["latitude_deg"], latitude.ravel(), season.ravel())
+    layers_k = _mix(table["temperature_k"].reshape(-1, N_LAYERS), *corners)
+    return layers_k.reshape(*latitude.shape, N_LAYERS)
+
+
 def toms_v7() -> Climatology:
     """TOMS V7: the same in every month and in both hemispheres."""
     return Climatology(

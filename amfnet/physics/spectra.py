@@ -16,32 +16,42 @@ from amfnet.physics.window import Window
 
 #: OzoneAbsorption is a polynomial about a typical ozone temperature, in steps that keep its terms small.
 _REFERENCE_K, _TEMPERATURE_STEP_K = 230.0, 50.0
+#: Where ozone absorption is tabulated unless more is asked for: what tables and weights of format 1 hold.
+DEFAULT_OZONE_RANGE = Window(315.0, 345.0)
 
 
-def _interpolated(name: str, window: Window, values: np.ndarray, wavelength_nm: ArrayLike) -> np.ndarray:
-    """Linear interpolation of values on ``window.grid_nm``. NaN gives NaN."""
+def _interpolated(name: str, grid_nm: np.ndarray, values: np.ndarray, wavelength_nm: ArrayLike) -> np.ndarray:
+    """Linear interpolation of values on a rising grid. NaN gives NaN."""
     wavelength = np.asarray(wavelength_nm)
-    outside = (wavelength < window.low_nm) | (wavelength > window.high_nm)
+    outside = (wavelength < grid_nm[0]) | (wavelength > grid_nm[-1])
     if outside.any():
-        raise InputError(f"{name}: known at {window}, but asked for at {wavelength[outside].flat[0]:g} nm")
-    return np.interp(wavelength, window.grid_nm, values)
+        known = Window(grid_nm[0], grid_nm[-1])
+        raise InputError(f"{name}: known at {known}, but asked for at {wavelength[outside].flat[0]:g} nm")
+    return np.interp(wavelength, grid_nm, values)
 
 
-def _packaged_window() -> Window:
-    wavelength_nm = packaged("spectra")["wavelength_nm"]
+def tabulated_range(table: str) -> Window:
+    """The wavelengths that a packaged spectrum covers: ``solar``, ``ozone``, ``no2`` or ``so2``."""
+    wavelength_nm = packaged(table)["wavelength_nm"]
     return Window(float(wavelength_nm[0]), float(wavelength_nm[-1]))
 
 
 def solar_irradiance(wavelength_nm: ArrayLike) -> np.ndarray:
-    """SAO2010 (Chance and Kurucz 2010) at 1 AU, in W m-2 nm-1, in the shape of ``wavelength_nm``."""
-    irradiance = packaged("spectra")["solar_w_m2_nm"]
-    return _interpolated("the solar atlas", _packaged_window(), irradiance, wavelength_nm)
+    """SAO2010 (Chance and Kurucz 2010) at 1 AU, in W m-2 nm-1, at 300-505 nm of any shape."""
+    atlas = packaged("solar")
+    return _interpolated("the solar atlas", atlas["wavelength_nm"], atlas["w_m2_nm"], wavelength_nm)
 
 
 def no2_absorption(wavelength_nm: ArrayLike) -> np.ndarray:
-    """Optical depth of 1 DU of NO2 at 220 K (Vandaele et al. 1998), in the shape of ``wavelength_nm``."""
-    cm2 = packaged("spectra")["no2_cm2"]
-    return _interpolated("NO2 cross sections", _packaged_window(), cm2, wavelength_nm) * DOBSON_UNIT
+    """Optical depth of 1 DU of NO2 at 220 K (Vandaele et al. 1998), at 300-505 nm of any shape."""
+    no2 = packaged("no2")
+    return _interpolated("NO2 cross sections", no2["wavelength_nm"], no2["cm2"], wavelength_nm) * DOBSON_UNIT
+
+
+def so2_absorption(wavelength_nm: ArrayLike) -> np.ndarray:
+    """Optical depth of 1 DU of SO2 at 298 K (Vandaele et al. 2009), at 305-345 nm of any shape."""
+    so2 = packaged("so2")
+    return _interpolated("SO2 cross sections", so2["wavelength_nm"], so2["cm2"], wavelength_nm) * DOBSON_UNIT
 
 
 def shifted(spectrum: np.ndarray, grid: Window, offsets_nm: ArrayLike) -> np.ndarray:
@@ -91,8 +101,12 @@ class OzoneAbsorption:
 
     def at(self, wavelength_nm: ArrayLike) -> np.ndarray:
         """The coefficients (3, ...) at these wavelengths."""
-        name = "ozone cross sections"
-        return np.array([_interpolated(name, self.window, row, wavelength_nm) for row in self.coefficients])
+        name, grid_nm = "ozone cross sections", self.window.grid_nm
+        return np.array([_interpolated(name, grid_nm, row, wavelength_nm) for row in self.coefficients])
+
+    def cut_to(self, window: Window) -> "OzoneAbsorption":
+        """The same absorption on a window that lies within this one's."""
+        return OzoneAbsorption(self.at(window.grid_nm), window)
 
     def __call__(self, wavelength_nm: ArrayLike, temperature_k: ArrayLike) -> np.ndarray:
         """Optical depth per DU; the arguments broadcast."""
@@ -102,9 +116,10 @@ class OzoneAbsorption:
 
 
 @cache
-def malicet() -> OzoneAbsorption:
-    """Malicet et al. (1995), measured at 218, 228, 243 and 295 K."""
-    data = packaged("spectra")
-    return OzoneAbsorption.fit(
-        data["wavelength_nm"], data["ozone_temperature_k"], data["ozone_cm2"], _packaged_window()
+def malicet(window: Window = DEFAULT_OZONE_RANGE) -> OzoneAbsorption:
+    """Malicet et al. (1995), measured at 218, 228, 243 and 295 K, on a window within 305-345 nm."""
+    measured = packaged("ozone")
+    whole = OzoneAbsorption.fit(
+        measured["wavelength_nm"], measured["temperature_k"], measured["cm2"], tabulated_range("ozone")
     )
+    return whole.cut_to(window)

@@ -26,9 +26,10 @@ def test_the_atlas_is_in_vacuum():
 
 def test_the_temperature_polynomial_keeps_malicet_s_measurements():
     # That they are in vacuum is tested on measured spectra, where air wavelengths give 18 % too much ozone.
-    data, window = packaged("spectra"), np.abs(ATLAS_NM - 330) <= 5
-    fitted = malicet()(ATLAS_NM[window], data["ozone_temperature_k"][:, None]) / DOBSON_UNIT
-    assert rms(percent(fitted, data["ozone_cm2"][:, window])) < 1
+    data = packaged("ozone")
+    window = np.abs(data["wavelength_nm"] - 330) <= 5
+    fitted = malicet()(data["wavelength_nm"][window], data["temperature_k"][:, None]) / DOBSON_UNIT
+    assert rms(percent(fitted, data["cm2"][:, window])) < 1
     assert (malicet()(Window(323, 337).grid_nm, 190.0) > 0).all()
 
 
