@@ -15,6 +15,8 @@ SPAN = Window(323.0, 337.0)
 ABSORPTION_SPAN = Window(315.0, 345.0)
 #: The maps reach this far beyond the fit window, for the wings of the widest slit.
 _SLIT_MARGIN_NM = 2.0
+#: Nodes keep this far from the ends of the maps, where little light counts.
+_NODE_MARGIN_NM = 1.0
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,10 @@ class SpectralBasis:
         """From spectra (sample, SPAN.grid_nm). Pivoted QR on their leading singular vectors picks nodes."""
         from scipy.linalg import qr
 
-        x = (SPAN.grid_nm - 330) / 7
+        x = SPAN.position(SPAN.grid_nm)
         # Smooth spectra must pass through unchanged: the fit's polynomial then takes them out exactly.
         log_radiance = np.vstack([log_radiance, 1e3 * x**0, 30 * x, x**2])
-        inner = np.flatnonzero(np.abs(SPAN.grid_nm - 330) <= 6)
+        inner = np.flatnonzero(SPAN.widened(-_NODE_MARGIN_NM).contains(SPAN.grid_nm))
         vectors = np.linalg.svd(log_radiance[:, inner], full_matrices=False)[2][:n_nodes]
         fixed = np.rint((np.array(FIXED_NODES_NM) - SPAN.grid_nm[0]) / STEP_NM).astype(int)
         covered = np.linalg.qr(vectors[:, fixed - inner[0]])[0]

@@ -4,14 +4,16 @@ The rows of one atmosphere are near copies, so they always stay together.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from sklearn.model_selection import train_test_split
 
 from amfnet.emulator.regions import REGIONS, STRATA, Region
-from amfnet.experts.features import features_of
-from amfnet.physics.scenes import SCALARS, Atmospheres, Scenes
+from amfnet.experts.features import Features, features_of
+from amfnet.physics.records import Record
+from amfnet.physics.scenes import Scenes
+from amfnet.rt.table import NodeLight, RtTable
 
 TRAINING, VALIDATION, TEST = range(3)
 _HELD_OUT = 0.04  # of the atmospheres for validation, and as many for the test
@@ -24,14 +26,16 @@ def row_weights(solar_zenith_deg: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Rows:
+class Rows(Record):
+    """One row for each view of each atmosphere."""
+
     scenes: Scenes
-    inputs: np.ndarray
+    inputs: np.ndarray  #: (row, feature), not yet scaled
     exact: np.ndarray  #: targets from the recipe's RT; NaN where only the draft was run
     draft: np.ndarray  #: targets from the draft RT, or the exact ones if the recipe has no draft
     region: np.ndarray  #: index into REGIONS
     atmosphere: np.ndarray  #: the same number in the tables of both viewing modes
-    split: np.ndarray
+    split: np.ndarray  #: TRAINING, VALIDATION or TEST
     adaptive: np.ndarray  #: from a round of adaptive sampling, and so no fair sample of the domain
 
     @property
@@ -71,33 +75,34 @@ def _splits(paired: np.ndarray, seed: int) -> np.ndarray:
     return splits
 
 
-def _table_rows(table: dict[str, np.ndarray], region: Region, round_number: int, seed: int) -> Rows:
-    scenes = Atmospheres(**{name: table[name] for name in (*SCALARS, "ozone_du")}).one_per_view()
+def _targets(light: NodeLight, features: Features) -> np.ndarray:
+    """(row, 2 x node): ln AMF, then the ozone-free ln radiance, each less its baseline."""
+    nodes = light.amf.shape[-1]
+    amf = np.log(light.amf.reshape(-1, nodes), dtype=float) - features.log_geometric_amf.T
+    ozone_free = light.log_radiance_ozone_free.reshape(-1, nodes) - features.log_illumination.T
+    return np.hstack([amf, ozone_free]).astype(np.float32)
+
+
+def _table_rows(table: RtTable, region: Region, round_number: int, seed: int) -> Rows:
+    scenes = table.atmospheres.one_per_view()
     features = features_of(scenes)
-    count, views, nodes = table["amf"].shape
-
-    def targets(prefix: str) -> np.ndarray:
-        amf = np.log(table[f"{prefix}amf"].reshape(-1, nodes), dtype=float) - features.log_geometric_amf.T
-        free = table[f"{prefix}log_radiance_ozone_free"].reshape(-1, nodes) - features.log_illumination.T
-        return np.hstack([amf, free]).astype(np.float32)
-
+    count, views = table.atmospheres.viewing_zenith_deg.shape
     first = (round_number * len(STRATA) + STRATA.index(region._replace(mode=0))) * _ATMOSPHERES_PER_TABLE
     return Rows(
         scenes=scenes,
         inputs=features.inputs.T.astype(np.float32),
-        exact=targets(""),
-        draft=targets("draft_" if "draft_amf" in table else ""),
+        exact=_targets(table.exact, features),
+        draft=_targets(table.exact if table.draft is None else table.draft, features),
         region=np.full(count * views, REGIONS.index(region)),
         atmosphere=(first + np.arange(count)).repeat(views),
-        split=_splits(np.isfinite(table["amf"][:, 0, 0]), seed).repeat(views),
+        split=_splits(table.paired, seed).repeat(views),
         adaptive=np.full(count * views, round_number > 0),
     )
 
 
-def rows_of(rounds: Sequence[Mapping[Region, dict[str, np.ndarray]]], seed: int) -> Rows:
+def rows_of(rounds: Sequence[Mapping[Region, RtTable]], seed: int) -> Rows:
     """The rows of the tables of each sampling round."""
     parts = [
         _table_rows(t, region, n, seed) for n, tables in enumerate(rounds) for region, t in tables.items()
     ]
-    arrays = {f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rows)[1:]}
-    return Rows(Scenes.concatenate([part.scenes for part in parts]), **arrays)
+    return Rows.concatenate(parts)

@@ -77,7 +77,8 @@ class Encoding:
         """The same outputs, decoded at other node wavelengths than those of ``basis``."""
         if np.array_equal(basis.nodes_nm, nodes_nm):
             return self
-        smooth = np.vander(nodes_nm - 330, 4) @ np.linalg.pinv(np.vander(basis.nodes_nm - 330, 4))
+        old, new = basis.span.position(basis.nodes_nm), basis.span.position(nodes_nm)
+        smooth = np.vander(new, 4) @ np.linalg.pinv(np.vander(old, 4))
 
         def moved(values: np.ndarray) -> np.ndarray:
             amf, radiance = np.split(values, 2, axis=-1)

@@ -103,6 +103,15 @@ class _AfterEpoch(lightning.Callback):
         self.on_train_end()
 
 
+class _LeaveGroup(lightning.Callback):
+    """Closes each rank's process group. Lightning leaves gloo's open, and its threads can abort the exit."""
+
+    def teardown(self, *_: Any, **__: Any) -> None:
+        if torch.distributed.is_available() and torch.distributed.is_initialized():
+            torch.distributed.barrier()
+            torch.distributed.destroy_process_group()
+
+
 class _Steps:
     """A data loader with no data: modules hold their tables on the device, and draw batches there."""
 
@@ -135,7 +144,8 @@ def fit(
         if saved["global_step"] >= epochs * steps_per_epoch:
             module.load_state_dict(saved["state_dict"])
             return
-    trainer = hardware.trainer(max_epochs=epochs, callbacks=[_AfterEpoch(title, checkpoint, report)])
+    callbacks = [_AfterEpoch(title, checkpoint, report), _LeaveGroup()]
+    trainer = hardware.trainer(max_epochs=epochs, callbacks=callbacks)
     with _quiet():
         trainer.fit(module, _Steps(steps_per_epoch), ckpt_path=resume)
     module.float()

@@ -9,8 +9,22 @@ from typing import Any
 
 import torch
 
-_MOMENTUM, _MEMORY = 0.95, 0.99
-_REFRESH_STEPS = 25
+_MOMENTUM, _MEMORY = 0.95, 0.99  # Adam's two decay rates; the second also serves the covariances
+_REFRESH_STEPS = 25  # the eigenbases drift slowly, and a refresh costs several steps
+
+
+def eigenbasis(covariance: torch.Tensor) -> torch.Tensor:
+    """Eigenvectors (network, n, n) as columns, by falling eigenvalue.
+
+    The covariance of one gradient is rank-deficient, on which LAPACK can fail in float32.
+    """
+    try:
+        vectors = torch.linalg.eigh(covariance).eigenvectors
+        if vectors.isfinite().all():
+            return vectors.flip(2)
+    except torch.linalg.LinAlgError:
+        pass
+    return torch.linalg.eigh(covariance.double()).eigenvectors.flip(2).to(covariance.dtype)
 
 
 def _refreshed(covariance: torch.Tensor, basis: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -39,7 +53,7 @@ class Soap(torch.optim.Optimizer):
             state.update(step=0, mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
             for side, covariance in (("rows", gradient @ gradient.mT), ("columns", gradient.mT @ gradient)):
                 state[side] = covariance
-                state[f"{side}_basis"] = torch.linalg.eigh(covariance).eigenvectors.flip(2)
+                state[f"{side}_basis"] = eigenbasis(covariance)
             return state["mean"]
         step = state["step"] = state["step"] + 1
         left, right = state["rows_basis"], state["columns_basis"]

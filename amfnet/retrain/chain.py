@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.basis import NODE_325_5, SpectralBasis
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import NAMES, REGIONS, Region
 from amfnet.emulator.weights import WEIGHTS_FILE, Weights
@@ -23,6 +23,7 @@ from amfnet.physics.scenes import Scenes
 from amfnet.retrain.adaptive import disputed_atmospheres
 from amfnet.retrain.card import write_card
 from amfnet.rt.sampling import space_filling
+from amfnet.rt.table import RtTable
 from amfnet.rt.table_files import read_table
 from amfnet.rt.tables import build_tables, compute_tables, missing_tables
 
@@ -45,7 +46,7 @@ class Workplace:
         return self.output / "checkpoints"
 
 
-def _read(recipe: Recipe, folder: Path, regions: Sequence[Region]) -> dict[Region, dict[str, np.ndarray]]:
+def _read(recipe: Recipe, folder: Path, regions: Sequence[Region]) -> dict[Region, RtTable]:
     return {region: read_table(folder / f"{region.name}.nc", recipe) for region in regions}
 
 
@@ -84,9 +85,8 @@ def _gate(stages: Stages, experts: list[Ensemble], rows: Rows, outputs: np.ndarr
     choices = (Gate(1).weights(recipe, rows.scenes[pool]) > 0).sum(axis=0)
     pool = pool[np.argsort(choices == 1, kind="stable")[:_GATE_ROWS]]
     scenes = rows.scenes[pool]
-    errors = (expert_outputs(experts, stages.encoding, scenes) - outputs[pool]) @ stages.encoding.decoder[
-        :, 1
-    ]
+    misses = expert_outputs(experts, stages.encoding, scenes) - outputs[pool]
+    errors = misses @ stages.encoding.decoder[:, NODE_325_5]
     return train_gate(recipe, scenes, errors * rows.weights[pool], stages.hardware)
 
 

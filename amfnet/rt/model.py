@@ -17,7 +17,7 @@ from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.solver import stokes
 
 # Without ozone, ln I is a cubic in ln wavelength to 1e-7, so four solutions serve a whole spectrum.
-_OZONE_FREE_NM = 330 + 7 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+_OZONE_FREE_NM = SPAN.centre_nm + SPAN.width_nm / 2 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)
 
 
 class Spectra(NamedTuple):
@@ -63,8 +63,8 @@ class Model:
         light = stokes(medium, scene.solar_zenith_deg, viewing_zenith_deg, relative_azimuth_deg, self.solver)
         free, absorbed = np.split(np.log(light[..., 0]), [free_nm.size])
         if free_nm is not wavelength_nm:
-            cubic = np.polynomial.polynomial.polyfit(np.log(free_nm / 330), free, 3)
-            free = np.polynomial.polynomial.polyval(np.log(wavelength_nm / 330), cubic).T
+            cubic = np.polynomial.polynomial.polyfit(np.log(free_nm / SPAN.centre_nm), free, 3)
+            free = np.polynomial.polynomial.polyval(np.log(wavelength_nm / SPAN.centre_nm), cubic).T
         depth = scene.ozone_depths(self.ozone, wavelength_nm).sum(axis=0)
         return Spectra((free - absorbed).T / depth, absorbed.T, free.T)
 
@@ -82,7 +82,7 @@ class Model:
         """
         solved = np.unique(np.r_[np.arange(0, SPAN.grid_nm.size, stride), SPAN.grid_nm.size - 1])
         amf, _, free = self.solve(scene, viewing_zenith_deg, relative_azimuth_deg, SPAN.grid_nm[solved])
-        depth, x = scene.ozone_depths(self.ozone, SPAN.grid_nm).sum(axis=0), (SPAN.grid_nm - 330) / 7
+        depth, x = scene.ozone_depths(self.ozone, SPAN.grid_nm).sum(axis=0), SPAN.position(SPAN.grid_nm)
         strength = np.log1p(5 * depth)
         terms = [x**i * strength**j for i in range(3) for j in range(5 - i)]
         for ratio in self.ozone.at(SPAN.grid_nm)[1:] / self.ozone.at(SPAN.grid_nm)[0]:

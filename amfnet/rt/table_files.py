@@ -1,9 +1,11 @@
 """The netCDF files of a table folder: RT tables and their spectral basis. docs/training.md has the layout."""
 
 import json
+from dataclasses import fields
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,13 +15,18 @@ from amfnet._runtime.files import atomic_path
 from amfnet.emulator.basis import SpectralBasis
 from amfnet.emulator.recipe import Recipe
 from amfnet.errors import InputError
+from amfnet.physics.scenes import Atmospheres
+from amfnet.rt.table import NodeLight, RtTable
 
 FORMAT_VERSION = 1
 BASIS_FILE = "spectral_basis.nc"
 
+Part = TypeVar("Part", Atmospheres, NodeLight)
+
+_DRAFT = "draft_"
 _ROWS, _SPECTRA = ("atmosphere", "view"), ("atmosphere", "view", "node")
 #: Dimensions and units. Where a recipe has a draft, ``amf`` and its partner are NaN for unpaired atmospheres.
-VARIABLES = {
+_VARIABLES = {
     "solar_zenith_deg": (("atmosphere",), "degree"),
     "albedo": (("atmosphere",), "1"),
     "pressure_hpa": (("atmosphere",), "hPa"),
@@ -106,15 +113,27 @@ def _read(path: Path, recipe: Recipe, needed: list[str]) -> xr.Dataset:
     return dataset
 
 
-def write_table(path: Path, arrays: dict[str, np.ndarray], nodes_nm: np.ndarray, recipe: Recipe) -> None:
-    variables = {name: (VARIABLES[name][0], a, {"units": VARIABLES[name][1]}) for name, a in arrays.items()}
+def write_table(path: Path, table: RtTable, nodes_nm: np.ndarray, recipe: Recipe) -> None:
+    arrays = table.atmospheres.arrays() | table.exact.arrays()
+    if table.draft is not None:
+        arrays |= {_DRAFT + name: values for name, values in table.draft.arrays().items()}
+    variables = {}
+    for name, values in arrays.items():
+        dimensions, units = _VARIABLES[name]
+        variables[name] = (dimensions, values, {"units": units})
     _write(xr.Dataset(variables, {"node": ("node", nodes_nm, {"units": "nm"})}), path, recipe)
 
 
-def read_table(path: Path, recipe: Recipe) -> dict[str, np.ndarray]:
-    """A table's arrays; an error unless it was made from the same settings."""
-    dataset = _read(path, recipe, [name for name in VARIABLES if not name.startswith("draft")])
-    return {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset}
+def read_table(path: Path, recipe: Recipe) -> RtTable:
+    """A table; an error unless it was made from the same settings."""
+    dataset = _read(path, recipe, [name for name in _VARIABLES if not name.startswith(_DRAFT)])
+
+    def record(kind: type[Part], prefix: str = "") -> Part:
+        names = [field.name for field in fields(kind) if prefix + field.name in dataset]
+        return kind(**{name: dataset[prefix + name].to_numpy() for name in names})
+
+    draft = record(NodeLight, _DRAFT) if _DRAFT + "amf" in dataset else None
+    return RtTable(record(Atmospheres), record(NodeLight), draft)
 
 
 def write_basis(folder: Path, basis: SpectralBasis, recipe: Recipe) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,19 @@ from amfnet.emulator.regions import REGIONS, STRATA, Region
 from amfnet.physics.scenes import Atmospheres
 from amfnet.rt import sampling
 from amfnet.rt.model import Model
-from amfnet.rt.table_files import BASIS_FILE, VARIABLES, read_basis, read_table, write_basis, write_table
+from amfnet.rt.table import NodeLight, RtTable
+from amfnet.rt.table_files import BASIS_FILE, read_basis, read_table, write_basis, write_table
 
 _PART_SIZE = 128  # atmospheres
 _BASIS_STREAM = 1000
 _LEAST_PAIRED = 4  # leaves some for each of training, validation and test
+
+
+class _Part(NamedTuple):
+    """One task of RT."""
+
+    atmospheres: Atmospheres
+    paired: np.ndarray  #: which of them get the recipe's RT, and not the draft alone
 
 
 def _basis(recipe: Recipe, model: Model, workers: int, scheduler: str | None) -> SpectralBasis:
@@ -45,19 +54,23 @@ def _basis(recipe: Recipe, model: Model, workers: int, scheduler: str | None) ->
     )
 
 
-def _solve_part(
-    model: Model, draft: Solver | None, nodes_nm: np.ndarray, task: tuple[Atmospheres, np.ndarray]
-) -> dict[str, np.ndarray]:
-    atmospheres, exact = task
-    shape = (*atmospheres.viewing_zenith_deg.shape, nodes_nm.size)
-    runs = [("", model, exact)] + ([("draft_", replace(model, solver=draft), slice(None))] if draft else [])
-    arrays = atmospheres.arrays()
-    for prefix, solver, which in runs:
-        spectra = solver.spectra(atmospheres[which].one_per_view(), nodes_nm)  # type: ignore[arg-type]
-        for name in ("amf", "log_radiance_ozone_free"):
-            arrays[prefix + name] = np.full(shape, np.nan, np.float32)
-            arrays[prefix + name][which] = getattr(spectra, name).reshape(-1, *shape[1:])
-    return arrays
+def _node_light(model: Model, atmospheres: Atmospheres, which: np.ndarray, nodes_nm: np.ndarray) -> NodeLight:
+    """RT for the atmospheres that a mask picks, and NaN for the others."""
+    spectra = model.spectra(atmospheres[which].one_per_view(), nodes_nm)
+    views = atmospheres.viewing_zenith_deg.shape[1]
+    amf, ozone_free = np.full((2, len(atmospheres), views, nodes_nm.size), np.nan, np.float32)
+    amf[which] = spectra.amf.reshape(-1, views, nodes_nm.size)
+    ozone_free[which] = spectra.log_radiance_ozone_free.reshape(-1, views, nodes_nm.size)
+    return NodeLight(amf, ozone_free)
+
+
+def _solve_part(model: Model, draft: Solver | None, nodes_nm: np.ndarray, part: _Part) -> RtTable:
+    exact = _node_light(model, part.atmospheres, part.paired, nodes_nm)
+    if draft is None:
+        return RtTable(part.atmospheres, exact, None)
+    everywhere = np.ones_like(part.paired)
+    drafted = _node_light(replace(model, solver=draft), part.atmospheres, everywhere, nodes_nm)
+    return RtTable(part.atmospheres, exact, drafted)
 
 
 def missing_tables(recipe: Recipe, folder: Path, regions: Sequence[Region]) -> list[str]:
@@ -79,7 +92,7 @@ def compute_tables(
 ) -> None:
     """Write the folder's missing tables, for one sample of atmospheres per stratum."""
     missing = missing_tables(recipe, folder, regions)
-    tasks: dict[Path, tuple[Atmospheres, np.ndarray]] = {}
+    tasks: dict[Path, _Part] = {}
     parts: dict[tuple[int, int], list[Path]] = {}
     for stratum, sample in zip(STRATA, samples, strict=True):
         if not any(region.name in missing for region in REGIONS if region[:2] == stratum[:2]):
@@ -96,18 +109,14 @@ def compute_tables(
             if path.exists():
                 read_table(path, recipe)
             else:
-                tasks[path] = sample[index::n_parts], exact[index::n_parts]
+                tasks[path] = _Part(sample[index::n_parts], exact[index::n_parts])
     solve, paths = partial(_solve_part, Model.of(recipe), recipe.draft, nodes_nm), list(tasks)
-    for index, arrays in completed(solve, list(tasks.values()), "RT tables", workers, scheduler):
-        write_table(paths[index], arrays, nodes_nm, recipe)
+    for index, table in completed(solve, list(tasks.values()), "RT tables", workers, scheduler):
+        write_table(paths[index], table, nodes_nm, recipe)
     for region in REGIONS:
         if region[:2] in parts and not (folder / f"{region.name}.nc").exists():
-            read = [read_table(path, recipe) for path in parts[region[:2]]]
-            both_modes = {name: np.concatenate([part[name] for part in read]) for name in read[0]}
-            views = sampling.views_of(recipe, region)
-            table = {
-                name: a[:, views] if "view" in VARIABLES[name][0] else a for name, a in both_modes.items()
-            }
+            both_modes = RtTable.concatenate([read_table(path, recipe) for path in parts[region[:2]]])
+            table = both_modes.at_views(sampling.views_of(recipe, region))
             write_table(folder / f"{region.name}.nc", table, nodes_nm, recipe)
     for path in chain(*parts.values()):
         path.unlink()

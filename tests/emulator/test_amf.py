@@ -18,7 +18,7 @@ WEIGHTS = shipped("weights") / "amfnet.onnx"
 def test_shipped_weights_against_direct_rt():
     scenes = random_scenes(150, seed=1)
     errors = percent(Emulator.load().amf(**scenes), amfnet.rt.amf(**scenes))
-    assert rms(errors) < 0.05 and np.abs(errors).max() < 0.6  # the project's targets
+    assert rms(errors) < 0.05 and np.abs(errors).max() < 0.6
 
 
 def test_any_wavelength_against_direct_rt():

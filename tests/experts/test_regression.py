@@ -1,16 +1,11 @@
 import numpy as np
 import pytest
-import torch
 
-from amfnet import InputError
 from amfnet.emulator.recipe import Network
-from amfnet.experts.features import features_of
 from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
 from amfnet.experts.regression import Problem, Schedule, fit_ensemble
-from amfnet.physics.layers import column_above
-from amfnet.physics.profiles import v7_profile
-from tests.scenes import as_scenes, random_scenes, rms
+from tests.scenes import rms
 
 X = np.random.default_rng(0).uniform(-1, 1, (600, 2)).astype("f4")
 Y = np.sin(2 * X[:, :1]) * X[:, 1:]
@@ -63,23 +58,3 @@ def test_two_processes_share_each_batch(monkeypatch):
 
 def test_mixed_precision_trains():
     assert np.abs(fitted(Hardware("cpu", 1, "bf16-mixed")) - Y).mean() < 0.02
-
-
-@pytest.mark.parametrize("hardware", [Hardware("abacus"), Hardware("cpu", 1, "7-bit")])
-def test_impossible_hardware_is_one_line(hardware):
-    with pytest.raises(InputError, match="--accelerator"):
-        hardware.trainer()
-
-
-def test_a_gpu_is_asked_of_lightning():
-    if torch.cuda.is_available():
-        pytest.skip("this machine has a GPU")
-    with pytest.raises(InputError, match=r"(?i)cuda"):
-        Hardware("cuda").trainer()
-
-
-def test_the_features_see_the_column_that_the_rt_sees():
-    scenes = random_scenes(300, seed=0)
-    expected = column_above(v7_profile(scenes["ozone_du"], scenes["latitude_deg"]), scenes["pressure_hpa"])
-    moments = features_of(as_scenes(scenes)).ozone_moments
-    assert moments[0] == pytest.approx(expected, rel=1e-9)

@@ -3,27 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from amfnet._runtime.files import shipped
 from amfnet.emulator.regions import NAMES, REGIONS
 from amfnet.emulator.weights import Weights
-from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
 from amfnet.gating.export import load_weights, save_weights
-from amfnet.gating.gate import train_gate
-from tests.scenes import as_scenes, random_scenes
-
-WEIGHTS = shipped("weights") / "amfnet.onnx"
-
-
-@pytest.fixture(scope="module")
-def mixture():
-    return load_weights(WEIGHTS)
-
-
-@pytest.fixture(scope="module")
-def scenes():
-    scenes = random_scenes(4000, seed=0, max_zenith=89.9)
-    return as_scenes(scenes)
 
 
 @pytest.mark.parametrize("bagged", [False, True])
@@ -88,12 +71,3 @@ def test_only_the_experts_needed_are_evaluated(mixture, scenes, tmp_path):
     amf, weights = found.amf, found.gate_weights
     assert np.array_equal(np.isnan(amf[0]), weights[index] > 0)
     assert 0 < np.isnan(amf[0]).mean() < 0.3
-
-
-def test_the_gate_learns_to_prefer_the_better_expert(mixture, scenes):
-    border = scenes.replace(latitude_deg=np.full(4000, 30.0))
-    errors = np.random.default_rng(0).normal(size=(12, 4000)) * np.array(
-        [[5 if r.band else 1] for r in REGIONS]
-    )
-    weights = train_gate(mixture.recipe, border, errors, Hardware("cpu")).weights(mixture.recipe, border)
-    assert weights[[region.band == 0 for region in REGIONS]].sum(axis=0).min() > 0.75

@@ -14,6 +14,7 @@ from amfnet.emulator.weights import Weights
 from amfnet.experts.dataset import TEST, TRAINING, VALIDATION
 from amfnet.experts.lightning import Hardware
 from amfnet.gating.export import load_weights
+from amfnet.physics.scenes import SCALARS, Scenes
 from amfnet.retrain.adaptive import disputed_atmospheres
 from amfnet.retrain.chain import Workplace, gather_rows
 from amfnet.rt import tables
@@ -78,7 +79,7 @@ def test_the_tables_hold_direct_rt_and_their_provenance(run):
     assert "SASKTRAN2" in table.source and json.loads(table.settings)["rt.levels"] == 16
     assert table["latitude_deg"].pipe(abs).min() >= 56 and table["viewing_zenith_deg"].min() >= 31
     row = table.dropna("atmosphere").isel(atmosphere=[3], view=1)
-    scene = {name: row[name].values for name in (*amfnet.scenes.SCALARS, "ozone_du")}
+    scene = Scenes(**{name: row[name].values for name in (*SCALARS, "ozone_du")})
     expected = Model.of(load_recipe(run / "tiny.toml")).spectra(scene, table["node"].values).amf
     assert row["amf"].values == pytest.approx(expected, rel=1e-4)
 
@@ -125,9 +126,7 @@ def test_fine_tuning_the_shipped_weights_moves_them_to_the_new_rt(train, run, tm
     )
     assert train("--from", "shipped", recipe=recipe)[0] == 0
     scenes = random_scenes(60, seed=1, max_zenith=80)
-    crude = Model.of(load_recipe(run / "tiny.toml")).spectra(
-        scenes | {"ozone_du": scenes["ozone_du"][:, None]}, np.array([325.5])
-    )
+    crude = Model.of(load_recipe(run / "tiny.toml")).spectra(as_scenes(scenes), np.array([325.5]))
     before, after = (
         rms(percent(amfnet.Emulator.load(w).amf(**scenes), crude.amf[:, 0]))
         for w in (None, tmp_path / "out/amfnet.onnx")

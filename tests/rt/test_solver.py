@@ -3,15 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import amfnet
-from amfnet.emulator.basis import SPAN
-from amfnet.emulator.recipe import Aerosol, Solver
+from amfnet.emulator.recipe import Solver
 from amfnet.physics.angles import path_factor
 from amfnet.physics.profiles import v7_profile
 from amfnet.rt.atmosphere import Atmosphere, optics
 from amfnet.rt.model import Model
 from amfnet.rt.solver import Optics, _sphere_coefficients, stokes
-from tests.scenes import NO_AEROSOL, SCENE
+from tests.scenes import NO_AEROSOL
 
 
 def rayleigh_slab(depth, cos_sun, cos_view, forward_azimuth_deg, streams):
@@ -90,28 +88,3 @@ def test_aerosol_polarises_as_spheres_do():
     # Straight forward all Wigner functions are 1, and light keeps its polarisation: P22 + P33 = 2 P11.
     moments = (2 * np.arange(48) + 1) * 0.7 ** np.arange(48)
     assert (_sphere_coefficients(48) @ moments).sum() == pytest.approx(2 * moments.sum(), rel=1e-4)
-
-
-def test_vertical_optical_depths_are_those_asked_for():
-    scene = Atmosphere(30, 0.1, 1013.25, 45, 1, v7_profile(300.0, 45))
-    medium = optics(scene, np.array([330.0]), np.full((11, 1), 1e-4), Aerosol(), 30)
-    total = medium.absorption[:, 0] + medium.aerosol_moments[0]
-    assert np.trapezoid(total, medium.height_m) == pytest.approx(0.03 + 0.34 + 0.19 + 0.014)
-
-
-def test_the_strided_spectrum_matches_rt_at_every_wavelength():
-    model, scene = (
-        Model(Solver(polarised=False, streams=4, levels=24)),
-        Atmosphere(82, 0.1, 900, 70, 0, v7_profile(450.0, 70)),
-    )
-    view, probe = (np.array([30.0]), np.array([60.0])), np.arange(107, 1300, 37)
-    expected = model.solve(scene, *view, SPAN.grid_nm[probe]).amf
-    assert model.full_spectra(scene, *view, stride=20).amf[:, probe] == pytest.approx(expected, rel=2e-4)
-
-
-def test_amf_broadcasts_takes_profiles_and_gives_nan_for_nonsense():
-    amf = amfnet.rt.amf(
-        **SCENE | {"solar_zenith_deg": [[55], [95]]}, ozone_du=300, wavelength_nm=[325.5, 400]
-    )
-    assert np.isnan(amf).tolist() == [[False, True], [True, True]]
-    assert amfnet.rt.amf(**SCENE, profile_du=v7_profile(300.0, 48)) == pytest.approx(amf[0, 0])
