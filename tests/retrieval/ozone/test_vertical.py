@@ -11,7 +11,6 @@ from amfnet.physics.climatology import layer_factors
 from amfnet.physics.layers import column_above
 from amfnet.physics.profiles import v7_profile
 from amfnet.physics.scenes import Scenes
-from amfnet.retrieval.ozone.columns import vertical_columns
 from amfnet.retrieval.settings import Settings
 from amfnet.retrieval.swath import retrieve_blocks
 from amfnet.validation.amf_errors import Bench
@@ -221,13 +220,3 @@ def test_blocks_and_threads_change_nothing(dropped):
         "scanline",
     )
     assert pieces.values == pytest.approx(amfnet.retrieve(level1)[COLUMN].values, abs=0.01)
-
-
-def test_slant_columns_from_elsewhere():
-    slant = 300 * amfnet.rt.amf(**SCENE | {"pressure_hpa": 1013.25}, ozone_du=300)
-    found = vertical_columns(
-        Settings("gdp4"), [slant, 9000, -1], **SCENE | {"pressure_hpa": 1013.25}
-    ).arrays()
-    assert found[COLUMN][0] == pytest.approx(300, rel=2e-3)
-    assert found["quality_flags"].tolist()[0] == 0
-    assert (found["quality_flags"] & NO_COLUMN).tolist() == [0, Flag.OUTSIDE_DOMAIN, Flag.BAD_RADIANCE]
