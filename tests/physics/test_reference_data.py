@@ -49,9 +49,9 @@ def test_so2_is_of_the_size_that_others_measured():
 
 def test_seasonal_temperatures_follow_ecmwf_s(shared):
     model = xr.load_dataset(shared / "reference/model_profiles.nc")
-    middle_hpa = (EDGES_HPA[:-1] + EDGES_HPA[1:]) / 2
+    within_hpa = np.linspace(EDGES_HPA[:-1], EDGES_HPA[1:], 41)[1::2]  # equal masses of each layer
     true_k = [
-        np.interp(-np.log(middle_hpa), -np.log(pressure[pressure > 0]), kelvin[pressure > 0])
+        np.interp(-np.log(within_hpa), -np.log(pressure[pressure > 0]), kelvin[pressure > 0]).mean(axis=0)
         for pressure, kelvin in zip(model["pressure_hpa"].values, model["temperature_k"].values, strict=True)
     ]
     latitude, season = model["latitude"].values, (model["month"].values - 0.5) / 12
