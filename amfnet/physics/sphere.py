@@ -19,19 +19,24 @@ def unit_vectors(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> np.ndarra
 
 
 def distance_km(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Great-circle distance between unit vectors."""
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=-1) / 2, 1))
+    """Great-circle distance (...) between unit vectors (..., 3): 2 R asin(chord / 2)."""
+    chord = np.linalg.norm(first - second, axis=-1)
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
 
 
 def destination(
     latitude_deg: np.ndarray, longitude_deg: np.ndarray, azimuth_deg: np.ndarray, path_km: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Latitude and longitude reached along a great circle; the azimuth is clockwise from north."""
-    latitude, azimuth, arc = np.radians(latitude_deg), np.radians(azimuth_deg), path_km / EARTH_RADIUS_KM
-    up = np.sin(latitude) * np.cos(arc) + np.cos(latitude) * np.sin(arc) * np.cos(azimuth)
-    out = np.cos(latitude) * np.cos(arc) - np.sin(latitude) * np.sin(arc) * np.cos(azimuth)
+    """Latitude and longitude reached along a great circle; the azimuth is clockwise from north.
+
+    The end point is cos(a) start + sin(a) heading, for the arc a = path / R. The arguments broadcast.
+    """
+    latitude, azimuth = np.radians(latitude_deg), np.radians(azimuth_deg)
+    arc = path_km / EARTH_RADIUS_KM
+    # The end point along the Earth's axis, outward in the plane of the start's meridian, and east of it.
+    axial = np.sin(latitude) * np.cos(arc) + np.cos(latitude) * np.sin(arc) * np.cos(azimuth)
+    outward = np.cos(latitude) * np.cos(arc) - np.sin(latitude) * np.sin(arc) * np.cos(azimuth)
     east = np.sin(arc) * np.sin(azimuth)
-    return (
-        np.degrees(np.arctan2(up, np.hypot(out, east))),
-        wrap_longitude(longitude_deg + np.degrees(np.arctan2(east, out))),
-    )
+    end_latitude = np.degrees(np.arctan2(axial, np.hypot(outward, east)))
+    end_longitude = longitude_deg + np.degrees(np.arctan2(east, outward))
+    return end_latitude, wrap_longitude(end_longitude)

@@ -6,13 +6,23 @@ from numpy.typing import ArrayLike
 from amfnet.physics import packaged
 from amfnet.physics.layers import SEA_LEVEL_HPA
 
+# The troposphere of the US Standard Atmosphere 1976: T0 = 288.15 K, and a lapse rate L of 6.5 K a km.
+_LAPSE_OVER_T0 = 2.25577e-5  # m-1
+_EXPONENT = 5.25588  # g M / (R L)
+#: Terrain is held above this, so that its pressure stays within the weights' domain of 1050 hPa.
+_LOWEST_M = -300
+
 
 def pressure_at_height(height_m: ArrayLike) -> np.ndarray:
-    """Pressure in hPa in the troposphere of the US Standard Atmosphere 1976; within 1 % up to 13 km."""
-    return SEA_LEVEL_HPA * (1 - 2.25577e-5 * np.asarray(height_m)) ** 5.25588
+    """Pressure in hPa in the US Standard Atmosphere 1976: p0 (1 - L z / T0)^(g M / (R L)).
+
+    This is the formula for its troposphere, and is within 1 % up to 13 km.
+    """
+    return SEA_LEVEL_HPA * (1 - _LAPSE_OVER_T0 * np.asarray(height_m)) ** _EXPONENT
 
 
 def _cell_value(name: str, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> np.ndarray:
+    """A map's value at each position. Its rows run south from 90 N, and its columns east from 180 W."""
     field = packaged("surface")[name]
     rows, columns = field.shape
     latitude, longitude = np.broadcast_arrays(latitude_deg, longitude_deg)
@@ -24,7 +34,8 @@ def _cell_value(name: str, latitude_deg: ArrayLike, longitude_deg: ArrayLike) ->
 
 def surface_pressure(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> np.ndarray:
     """Standard pressure in hPa at the mean terrain height; NaN for an impossible position."""
-    return pressure_at_height(np.maximum(_cell_value("height_m", latitude_deg, longitude_deg), -300))
+    height_m = _cell_value("height_m", latitude_deg, longitude_deg)
+    return pressure_at_height(np.maximum(height_m, _LOWEST_M))
 
 
 def land_fraction(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> np.ndarray:

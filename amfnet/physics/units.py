@@ -10,16 +10,24 @@ EARTH_RADIUS_KM = 6371.0
 GRAVITY = 9.80665  # m s-2
 MOLAR_MASS_AIR = 0.0289644  # kg mol-1
 GAS_CONSTANT = 8.314462618  # J mol-1 K-1
-#: Molecules cm-2 in a hydrostatic column of 1 hPa. Gravity is that at the column's centre of mass,
-#: 5.5 km up at 45 degrees latitude (Bodhaine et al. 1999).
-AIR_MOLECULES_PER_HPA = 100 * AVOGADRO / (MOLAR_MASS_AIR * 9.7892) * 1e-4
+#: Gravity at the air column's centre of mass, 5.5 km up at 45 degrees latitude (Bodhaine et al. 1999).
+_COLUMN_GRAVITY = 9.7892  # m s-2
+#: Molecules cm-2 in a hydrostatic column of 1 hPa: p N_A / (M g).
+AIR_MOLECULES_PER_HPA = 100 * AVOGADRO / (MOLAR_MASS_AIR * _COLUMN_GRAVITY) * 1e-4
+
+_ECCENTRICITY = 0.01671  # Of the Earth's orbit.
+_PERIHELION = 2.7 / 365.25  # As a share of the year: on 3 January, on average.
 
 
 def air_to_vacuum(wavelength_nm: ArrayLike) -> np.ndarray:
-    """Vacuum wavelength of a wavelength in standard air (Edlen 1966). Valid above 200 nm."""
+    """Vacuum wavelength of a wavelength in standard air: n x wavelength. Valid above 200 nm.
+
+    1e8 (n - 1) = 8342.13 + 2406030 / (130 - s^2) + 15997 / (38.9 - s^2), with s in um-1 (Edlen 1966).
+    """
     wavelength = np.asarray(wavelength_nm, float)
     wavenumber2 = (1e3 / wavelength) ** 2
-    return wavelength * (1 + 1e-8 * (8342.13 + 2406030 / (130 - wavenumber2) + 15997 / (38.9 - wavenumber2)))
+    refractivity = 1e-8 * (8342.13 + 2406030 / (130 - wavenumber2) + 15997 / (38.9 - wavenumber2))
+    return wavelength * (1 + refractivity)
 
 
 def year_fraction(time: ArrayLike) -> np.ndarray:
@@ -31,5 +39,6 @@ def year_fraction(time: ArrayLike) -> np.ndarray:
 
 
 def sun_distance_au(time: ArrayLike) -> np.ndarray:
-    """Earth-Sun distance to first order in the eccentricity, good to 0.05 %."""
-    return 1 - 0.01671 * np.cos(2 * np.pi * (year_fraction(time) - 2.7 / 365.25))
+    """Earth-Sun distance at each datetime64: 1 - e cos(mean anomaly), which is good to 0.05 %."""
+    mean_anomaly = 2 * np.pi * (year_fraction(time) - _PERIHELION)
+    return 1 - _ECCENTRICITY * np.cos(mean_anomaly)
