@@ -12,6 +12,14 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the file, or the argument, and the cause."""
 
 
+class InputWarning(UserWarning):
+    """Input that is doubtful, or that was left out. The work goes on; the message names the cause."""
+
+
+class SkippedWarning(InputWarning):
+    """A file that could not be used, among others that could."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is absent. The message says what to install."""
 
