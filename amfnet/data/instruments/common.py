@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from amfnet.data.level1.layout import decode_time
-from amfnet.data.netcdf.source import Key, Source, lazy_variable
+from amfnet.data.netcdf.lazy import derived
+from amfnet.data.netcdf.source import Source
+from amfnet.data.netcdf.times import decode_time
 from amfnet.errors import InputError
 
 TO_HPA = {"pa": 0.01, "hpa": 1.0, "mbar": 1.0, "mb": 1.0}
 TO_METRES = {"m": 1.0, "km": 1000.0}
 
-_LINES_A_READ = 1024
+_LINES_A_READ = 1024  # Of times that are given for each pixel, so that memory stays small.
 
 
 def scanline_times(source: Source, group: str, step: str) -> np.ndarray:
@@ -47,18 +48,17 @@ def converted(
     units = str(variable.attrs.get("units", default))
     if units.casefold() not in factors:
         raise InputError(f"{source.path}: {name} is in {units!r}, not one of {', '.join(factors)}")
-
-    def read(key: Key) -> np.ndarray:
-        return variable[key].values * factors[units.casefold()]
-
-    return lazy_variable(variable.dims, variable.shape, variable.dtype, read)
+    return derived(lambda values: values * factors[units.casefold()], variable)
 
 
 def indicator(variable: xr.Variable, lowest: float, highest: float) -> xr.Variable:
     """1 where ``variable`` lies in a range, else 0."""
+    return derived(lambda values: (values >= lowest) & (values <= highest), variable)
 
-    def read(key: Key) -> np.ndarray:
-        values = variable[key].values
-        return (values >= lowest) & (values <= highest)
 
-    return lazy_variable(variable.dims, variable.shape, np.float32, read)
+def stated_product(source: Source) -> set[str]:
+    """The root attributes ``sensor`` and ``product_type``, in upper case and without their padding."""
+    attributes = source.attributes()
+    return {
+        str(attributes[key]).upper().strip(" _") for key in ("sensor", "product_type") if key in attributes
+    }

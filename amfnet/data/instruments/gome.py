@@ -1,149 +1,194 @@
-"""GOME (ERS-2) level 1B in netCDF: the three forward pixels of band 2B."""
+"""GOME (ERS-2) level 1B in netCDF: the three forward pixels of one band."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from amfnet.data.instruments.common import TO_HPA, TO_METRES, converted, indicator, scanline_times
+from amfnet.data.instruments.common import (
+    TO_HPA,
+    TO_METRES,
+    converted,
+    indicator,
+    scanline_times,
+    stated_product,
+)
 from amfnet.data.level1.layout import ANGLES, PIXEL, ROW_SPECTRUM, SPECTRUM
-from amfnet.data.netcdf.source import MAX_SCANLINE_VALUES, Key, Source, lazy_variable
+from amfnet.data.level1.reader import NetcdfReader
+from amfnet.data.netcdf.lazy import derived, spread
+from amfnet.data.netcdf.limits import MAX_SCANLINE_VALUES
+from amfnet.data.netcdf.source import Source
 from amfnet.data.units import PHOTONS, flux_unit, is_unit
 from amfnet.errors import InputError
 from amfnet.physics.surface import pressure_at_height
+from amfnet.physics.window import Window
 
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    detector: int  # Of GOME's four, from 0.
+
+
+BANDS = {Band("BAND_2B", detector=1): Window(311, 405), Band("BAND_3", detector=2): Window(405, 611)}
 MODES = ("MODE_NADIR", "MODE_NARROW_SWATH")
-DETECTOR = 1  # Of GOME's four, from 0: the one that holds band 2B.
+
+_MIDDLE = 1  # Angles are given at the start, the middle and the end of the integration.
+_SNOW_ICE_CODES = (1, 254)
+_ABSOLUTE_PRECISION = (1e-6, 1)  # Precision over radiance, if the two are in the same unit.
+_GRID_SCANLINES = 1000  # Sampled for each row's commonest wavelength grid.
+_NOISE_SCANLINES = 8  # Sampled for the size of the precision.
 
 
-def is_gome(source: Source) -> bool:
-    return any(name.startswith("MODE_") for name in source.root.groups)
+class Gome(NetcdfReader):
+    instrument = "GOME"
+    product = "ERS-2 GOME level 1B"
 
+    @classmethod
+    def identifies(cls, source: Source) -> bool:
+        """GOME-2's and SCIAMACHY's files have groups ``MODE_*`` too, so the attributes decide.
 
-def _bands(source: Source) -> list[str]:
-    bands = [f"{mode}/BAND_2B" for mode in MODES if f"{mode}/BAND_2B/OBSERVATIONS/radiance" in source]
-    bands = [band for band in bands if all(source[f"{band}/OBSERVATIONS/radiance"].shape)]
-    if not bands:
-        raise InputError(f"{source.path}: holds no radiance in BAND_2B of {' or '.join(MODES)}")
-    return bands
+        A file that has lost them is known by its table of wavelengths, and by having no back scans among
+        its pixels, as the other two do.
+        """
+        modes = [group for name, group in source.root.groups.items() if name.startswith("MODE_")]
+        if stated := stated_product(source):
+            return bool(modes) and bool(stated & {"GOME", "GOM_L1B"})
+        marks = ("GEODATA/scan_direction", "OBSERVATIONS/backscan_flag")
+        bands = [band.path for mode in modes for band in mode.groups.values()]
+        has_back_scans = any(f"{band}/{mark}" in source for band in bands for mark in marks)
+        return bool(modes) and "CALIBRATION/wavelength" in source and not has_back_scans
 
+    @cached_property
+    def groups(self) -> list[str]:
+        """The band's group in each mode that holds radiances."""
+        band = self.band(BANDS).name
+        groups = []
+        for mode in MODES:
+            radiance = f"{mode}/{band}/OBSERVATIONS/radiance"
+            if radiance in self.source and all(self.source[radiance].shape):
+                groups.append(f"{mode}/{band}")
+        if not groups:
+            raise InputError(f"{self.path}: holds no radiance in {band} of {' or '.join(MODES)}")
+        return groups
 
-def times(source: Source) -> np.ndarray:
-    return np.concatenate(
-        [scanline_times(source, f"{band}/OBSERVATIONS", "seconds") for band in _bands(source)]
-    )
+    def times(self) -> np.ndarray:
+        return np.concatenate([self._times(group) for group in self.groups])
 
+    def radiance(self) -> xr.Dataset:
+        source, detector = self.source, self.band(BANDS).detector
+        all_grids = source.whole("CALIBRATION/wavelength")  # (detector temperature, detector, pixel)
+        sun = source.whole("IRRADIANCE/irradiance")  # (detector, pixel)
+        if all_grids.ndim != 3 or sun.shape != all_grids.shape[1:] or len(sun) <= detector:
+            raise InputError(
+                f"{self.path}: the shapes of CALIBRATION/wavelength and IRRADIANCE/irradiance disagree"
+            )
+        dataset = self._joined([self._read_mode(group, len(all_grids)) for group in self.groups])
+        channels = self._detector_pixels(dataset.sizes["spectral_channel"], all_grids.shape[2])
+        grids = all_grids[:, detector, channels]
 
-def read_gome(source: Source) -> xr.Dataset:
-    bands = _bands(source)
-    grids = source.whole("CALIBRATION/wavelength")
-    sun = source.whole("IRRADIANCE/irradiance")
-    if grids.ndim != 3 or sun.shape != grids.shape[1:] or len(sun) <= DETECTOR:
-        raise InputError(
-            f"{source.path}: the shapes of CALIBRATION/wavelength and IRRADIANCE/irradiance disagree"
+        sun_indices = source.whole("IRRADIANCE/spectral_index").ravel()
+        sun_index = sun_indices[detector if sun_indices.size == len(sun) else 0]
+        if not 0 <= sun_index < len(grids):
+            raise InputError(f"{self.path}: IRRADIANCE/spectral_index names no wavelength grid")
+        sun_units = flux_unit(source.attributes("IRRADIANCE/irradiance").get("units"))
+        units = flux_unit(dataset["radiance"].attrs["units"]) or sun_units or PHOTONS
+        dataset["radiance"].attrs["units"] = f"{units} sr-1"
+        return dataset.drop_vars("spectral_index").assign(
+            wavelength=(ROW_SPECTRUM, grids[_commonest_grids(dataset["spectral_index"], len(grids))]),
+            irradiance=("spectral_channel", sun[detector, channels], {"units": sun_units}),
+            irradiance_wavelength=("spectral_channel", grids[int(sun_index)]),
         )
-    grids = grids[:, DETECTOR]
-    parts = [_read_band(source, band, len(grids)) for band in bands]
-    dataset = parts[0]
-    if len(parts) > 1:  # The instrument changed its swath within the orbit.
-        if sum(part["radiance"].size for part in parts) > MAX_SCANLINE_VALUES:
-            raise InputError(f"{source.path}: has more radiances than the limit of {MAX_SCANLINE_VALUES:,}")
-        if len({_start_pixel(source, band) for band in bands}) > 1:
-            raise InputError(f"{source.path}: its modes differ in start_pixel")
-        dataset = xr.concat(parts, "scanline", data_vars="all").sortby("time")
 
-    start = _start_pixel(source, bands[0])
-    if not 0 <= start <= grids.shape[1] - dataset.sizes["spectral_channel"]:
-        raise InputError(f"{source.path}: start_pixel {start:g} puts BAND_2B outside the detector")
-    channels = slice(int(start), int(start) + dataset.sizes["spectral_channel"])
-    # There is a grid for each detector temperature. A row gets its commonest, and the retrieval fits
-    # each spectrum's shift from that.
-    indices = dataset["spectral_index"].values[:: -(-dataset.sizes["scanline"] // 1000)]
-    known = [row[(row >= 0) & (row < len(grids))].astype(int) for row in indices.T]
-    commonest = [np.bincount(row, minlength=1).argmax() for row in known]
-    sun_indices = source.whole("IRRADIANCE/spectral_index").ravel()
-    sun_index = sun_indices[DETECTOR if sun_indices.size == len(sun) else 0]
-    if not 0 <= sun_index < len(grids):
-        raise InputError(f"{source.path}: IRRADIANCE/spectral_index names no wavelength grid")
-    sun_units = flux_unit(source.attributes("IRRADIANCE/irradiance").get("units"))
-    dataset["radiance"].attrs["units"] = (
-        f"{flux_unit(dataset['radiance'].attrs['units']) or sun_units or PHOTONS} sr-1"
-    )
-    return dataset.drop_vars("spectral_index").assign(
-        wavelength=(ROW_SPECTRUM, grids[commonest, channels]),
-        irradiance=("spectral_channel", sun[DETECTOR, channels], {"units": sun_units}),
-        irradiance_wavelength=("spectral_channel", grids[int(sun_index), channels]),
-    )
+    def _times(self, group: str) -> np.ndarray:
+        return scanline_times(self.source, f"{group}/OBSERVATIONS", "seconds")
+
+    def _joined(self, modes: list[xr.Dataset]) -> xr.Dataset:
+        """One swath. There are two modes if the instrument changed its swath within the orbit."""
+        if len(modes) == 1:
+            return modes[0]
+        if sum(mode["radiance"].size for mode in modes) > MAX_SCANLINE_VALUES:
+            raise InputError(f"{self.path}: has more radiances than the limit of {MAX_SCANLINE_VALUES:,}")
+        return xr.concat(modes, "scanline", data_vars="all").sortby("time")
+
+    def _detector_pixels(self, channels: int, detector_size: int) -> slice:
+        """Where the band lies on its detector."""
+        start, *others = (self._start_pixel(group) for group in self.groups)
+        if any(other != start for other in others):
+            raise InputError(f"{self.path}: its modes differ in start_pixel")
+        if not 0 <= start <= detector_size - channels:
+            raise InputError(f"{self.path}: start_pixel {start:g} puts the band outside the detector")
+        return slice(int(start), int(start) + channels)
+
+    def _start_pixel(self, group: str) -> float:
+        attributes = self.source.attributes(group)
+        if "start_pixel" in attributes:
+            return float(np.ravel(attributes["start_pixel"])[0])
+        return float(self.source.whole(f"{group}/start_pixel", ()))
+
+    def _read_mode(self, group: str, grid_count: int) -> xr.Dataset:
+        source = self.source
+        stored = source.variable(f"{group}/OBSERVATIONS/radiance", SPECTRUM)
+        index = source.variable(f"{group}/OBSERVATIONS/spectral_index", PIXEL)
+
+        def with_a_grid(radiance: np.ndarray, grid: np.ndarray) -> np.ndarray:
+            return np.where((grid >= 0) & (grid < grid_count), radiance, np.nan)
+
+        variables = {
+            "radiance": derived(with_a_grid, stored, index, units=stored.attrs.get("units")),
+            "spectral_index": index,
+            "time": xr.Variable("scanline", self._times(group)),
+            "latitude": source.variable(f"{group}/GEODATA/latitude", PIXEL),
+            "longitude": derived(_west_negative, source.variable(f"{group}/GEODATA/longitude", PIXEL)),
+        }
+        for name in ANGLES:
+            path = f"{group}/GEODATA/{name}"
+            instants = [dim for dim in source[path].dimensions[-1:] if dim not in PIXEL]
+            variables[name] = source.variable(path, PIXEL, pick=dict.fromkeys(instants, _MIDDLE))
+        if (path := f"{group}/OBSERVATIONS/radiance_precision") in source:
+            variables["radiance_noise"] = _noise(stored, source.variable(path, SPECTRUM))
+        attrs = {"instrument": self.instrument, "source": "ERS-2 GOME level 1B (ESA, DLR)"}
+        return xr.Dataset(variables | _scene(source, f"{group}/CLOUDDATA"), attrs=attrs)
 
 
-def _start_pixel(source: Source, band: str) -> float:
-    if "start_pixel" in source.attributes(band):
-        return float(np.ravel(source.attributes(band)["start_pixel"])[0])
-    return float(source.whole(f"{band}/start_pixel", ()))
+def _west_negative(longitude_deg: np.ndarray) -> np.ndarray:
+    return np.where((longitude_deg > 180) & (longitude_deg <= 360), longitude_deg - 360, longitude_deg)
 
 
-def _read_band(source: Source, band: str, grid_count: int) -> xr.Dataset:
-    stored = source.variable(f"{band}/OBSERVATIONS/radiance", SPECTRUM)
-    index = source.variable(f"{band}/OBSERVATIONS/spectral_index", PIXEL)
-    calibrated = indicator(index, 0, grid_count - 1)
-    longitude = source.variable(f"{band}/GEODATA/longitude", PIXEL)
-
-    def radiance(key: Key) -> np.ndarray:
-        return np.where(calibrated[key[:2]].values[..., None], stored[key].values, np.nan)
-
-    def east(key: Key) -> np.ndarray:
-        values = longitude[key].values
-        return np.where((values > 180) & (values <= 360), values - 360, values)
-
-    variables = {
-        "radiance": lazy_variable(
-            SPECTRUM, stored.shape, stored.dtype, radiance, units=stored.attrs.get("units")
-        ),
-        "spectral_index": index,
-        "time": xr.Variable("scanline", scanline_times(source, f"{band}/OBSERVATIONS", "seconds")),
-        "latitude": source.variable(f"{band}/GEODATA/latitude", PIXEL),
-        "longitude": lazy_variable(PIXEL, longitude.shape, longitude.dtype, east),
-    }
-    for name in ANGLES:  # Given at the start, the middle and the end of the integration.
-        path = f"{band}/GEODATA/{name}"
-        points = [dim for dim in source[path].dimensions[-1:] if dim not in PIXEL]
-        variables[name] = source.variable(path, PIXEL, pick=dict.fromkeys(points, 1))
-    if (path := f"{band}/OBSERVATIONS/radiance_precision") in source:
-        variables["radiance_noise"] = _noise(stored, source.variable(path, SPECTRUM))
-    attrs = {"instrument": "GOME", "source": "ERS-2 GOME level 1B (ESA, DLR)"}
-    return xr.Dataset(variables | _scene(source, f"{band}/CLOUDDATA"), attrs=attrs)
+def _commonest_grids(index: xr.DataArray, grid_count: int) -> list[int]:
+    """For each row. There is a grid for each detector temperature, and the retrieval fits the shifts."""
+    commonest = []
+    for row in index.values[spread(len(index), _GRID_SCANLINES)].T:
+        known = row[(row >= 0) & (row < grid_count)].astype(int)
+        commonest.append(int(np.bincount(known, minlength=1).argmax()))
+    return commonest
 
 
 def _noise(radiance: xr.Variable, precision: xr.Variable) -> xr.Variable:
     """1 sigma from a precision that is relative, unless its units or its size show it to be absolute."""
     units = precision.attrs.get("units")
-    lines = slice(None, None, -(-len(radiance) // 8))
+    lines = spread(len(radiance), _NOISE_SCANLINES)
     sample, spectra = precision[lines].values, radiance[lines].values
     usable = (sample > 0) & (spectra > 0)
     ratio = np.median(sample[usable] / spectra[usable]) if usable.any() else 0.0
     per_cent = str(units).strip().casefold() in ("%", "percent")
     dimensionless = per_cent or (bool(units) and is_unit(units, "fraction"))
-    absolute = not dimensionless and 1e-6 < ratio < 1
-
-    def read(key: Key) -> np.ndarray:
-        return precision[key].values * (
-            1 if absolute else np.abs(radiance[key].values) / (100 if per_cent else 1)
-        )
-
-    return lazy_variable(SPECTRUM, radiance.shape, radiance.dtype, read)
+    if not dimensionless and _ABSOLUTE_PRECISION[0] < ratio < _ABSOLUTE_PRECISION[1]:
+        return derived(np.copy, precision)
+    whole = 100 if per_cent else 1
+    return derived(lambda signal, share: share * (np.abs(signal) / whole), radiance, precision)
 
 
 def _scene(source: Source, group: str) -> dict[str, xr.Variable]:
+    """The clouds and the surface, as far as the file has them."""
     names = ("cloud_fraction", "cloud_albedo", "cloud_pressure", "surface_height", "snow_ice_flag")
     scene = {name: source.variable(f"{group}/{name}", PIXEL) for name in names if f"{group}/{name}" in source}
     if "cloud_pressure" in scene:
         scene["cloud_pressure"] = converted(source, "cloud_pressure", scene["cloud_pressure"], TO_HPA, "hPa")
     if "snow_ice_flag" in scene:
-        scene["snow_ice"] = indicator(scene.pop("snow_ice_flag"), 1, 254)
+        scene["snow_ice"] = indicator(scene.pop("snow_ice_flag"), *_SNOW_ICE_CODES)
     if "surface_height" in scene:
         height = converted(source, "surface_height", scene.pop("surface_height"), TO_METRES, "km")
-
-        def pressure(key: Key) -> np.ndarray:
-            with np.errstate(invalid="ignore"):
-                return pressure_at_height(height[key].values)
-
-        scene["surface_pressure"] = lazy_variable(PIXEL, height.shape, np.float32, pressure)
+        scene["surface_pressure"] = derived(np.errstate(invalid="ignore")(pressure_at_height), height)
     return scene

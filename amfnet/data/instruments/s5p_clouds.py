@@ -6,46 +6,60 @@ import xarray as xr
 
 from amfnet.data.instruments.common import TO_HPA, converted, indicator, scanline_times
 from amfnet.data.level1.layout import PIXEL
-from amfnet.data.netcdf.source import Key, Source, lazy_variable
+from amfnet.data.level1.reader import SAME_SCANLINE, NetcdfReader, Role
+from amfnet.data.netcdf.lazy import Key, lazy_variable, spread
+from amfnet.data.netcdf.source import Source
 from amfnet.errors import InputError
+from amfnet.physics.sphere import wrap_longitude
 
 MAX_DISTANCE_DEG = 0.1  # Between the centres of paired pixels, in the median.
 SNOW_ICE_CODES = (50, 104)  # NISE: sea ice in per cent from 1 to 100, then permanent ice and snow.
 
 _INPUT = "PRODUCT/SUPPORT_DATA/INPUT_DATA"
 _RESULTS = "PRODUCT/SUPPORT_DATA/DETAILED_RESULTS"
+_COMPARED_SCANLINES = 16  # Those whose positions are compared with the radiance's.
+_LONGEST_PERIOD = np.timedelta64(1, "s")  # About that of TROPOMI's scanlines: 1.08 s, later 0.84 s.
 
 
-def cloud_group(source: Source) -> str | None:
+class Sentinel5pClouds(NetcdfReader):
+    instrument = "TROPOMI"
+    product = "Sentinel-5P level 2"
+    role = Role.CLOUDS
+
+    @classmethod
+    def identifies(cls, source: Source) -> bool:
+        return _cloud_group(source) is not None
+
+    def times(self) -> np.ndarray:
+        return scanline_times(self.source, "PRODUCT", "milliseconds")
+
+    def clouds(self, level1: xr.Dataset) -> xr.Dataset:
+        source = self.source
+        group = _cloud_group(source)
+        paths = {name: f"{group}/{name}_crb" for name in ("cloud_fraction", "cloud_pressure", "cloud_albedo")}
+        optional = {
+            "surface_pressure": f"{_INPUT}/surface_pressure",
+            "snow_ice": f"{_INPUT}/snow_ice_flag_nise",
+        }
+        if (
+            "PRODUCT/ozone_total_vertical_column" in source
+        ):  # Other products' albedo is for other wavelengths.
+            optional["surface_albedo"] = f"{_INPUT}/surface_albedo"
+        paths |= {name: path for name, path in optional.items() if path in source}
+        lines, rows = _pair(level1, source, self.times())
+        fields = {}
+        for name, path in paths.items():
+            variable = source.variable(path, PIXEL)
+            if name.endswith("pressure"):
+                variable = converted(source, path, variable, TO_HPA, "Pa")
+            fields[name] = _placed(variable, lines, rows)
+        if "snow_ice" in fields:
+            fields["snow_ice"] = indicator(fields["snow_ice"], *SNOW_ICE_CODES)
+        return xr.Dataset(fields)
+
+
+def _cloud_group(source: Source) -> str | None:
     return next((group for group in (_INPUT, _RESULTS) if f"{group}/cloud_fraction_crb" in source), None)
-
-
-def times(source: Source) -> np.ndarray:
-    return scanline_times(source, "PRODUCT", "milliseconds")
-
-
-def with_clouds(level1: xr.Dataset, source: Source) -> xr.Dataset:
-    """Level 1 with the file's cloud and surface fields, which are NaN where it has no such pixel."""
-    group = cloud_group(source)
-    if group is None:
-        raise InputError(
-            f"{source.path}: is not a Sentinel-5P CLOUD or O3 file: it has no cloud_fraction_crb"
-        )
-    paths = {name: f"{group}/{name}_crb" for name in ("cloud_fraction", "cloud_pressure", "cloud_albedo")}
-    optional = {"surface_pressure": f"{_INPUT}/surface_pressure", "snow_ice": f"{_INPUT}/snow_ice_flag_nise"}
-    if "PRODUCT/ozone_total_vertical_column" in source:  # Other products' albedo is for other wavelengths.
-        optional["surface_albedo"] = f"{_INPUT}/surface_albedo"
-    paths |= {name: path for name, path in optional.items() if path in source}
-    lines, rows = _pair(level1, source)
-    fields = {}
-    for name, path in paths.items():
-        variable = source.variable(path, PIXEL)
-        if name.endswith("pressure"):
-            variable = converted(source, path, variable, TO_HPA, "Pa")
-        fields[name] = _placed(variable, lines, rows)
-    if "snow_ice" in fields:
-        fields["snow_ice"] = indicator(fields["snow_ice"], *SNOW_ICE_CODES)
-    return level1.assign(fields)
 
 
 def _placed(variable: xr.Variable, lines: np.ndarray, rows: np.ndarray) -> xr.Variable:
@@ -63,10 +77,10 @@ def _placed(variable: xr.Variable, lines: np.ndarray, rows: np.ndarray) -> xr.Va
     return lazy_variable(PIXEL, (lines.size, rows.size), np.float32, read, **units)
 
 
-def _pair(level1: xr.Dataset, source: Source) -> tuple[np.ndarray, np.ndarray]:
+def _pair(level1: xr.Dataset, source: Source, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The file's scanline and row for each of level 1, or -1. Either may be a subset of the orbit."""
     latitude, longitude = (source.variable(f"PRODUCT/{name}", PIXEL) for name in ("latitude", "longitude"))
-    wanted, own = level1["time"].values, times(source)
+    wanted = level1["time"].values
     lines = _same_times(wanted, own)
     if not (lines >= 0).any():
         raise InputError(f"{source.path}: covers {_span(own)}, but the radiance {_span(wanted)}")
@@ -83,10 +97,10 @@ def _pair(level1: xr.Dataset, source: Source) -> tuple[np.ndarray, np.ndarray]:
     paired = np.flatnonzero(lines >= 0)
     here, there = _placed(latitude, lines, rows), _placed(longitude, lines, rows)
     distances = []
-    for line in paired[:: -(-paired.size // 16)]:
+    for line in paired[spread(paired.size, _COMPARED_SCANLINES)]:
         pixel = level1[["latitude", "longitude"]].isel(scanline=line)
         north = here[line].values - pixel["latitude"].values
-        east = (there[line].values - pixel["longitude"].values + 180) % 360 - 180
+        east = wrap_longitude(there[line].values - pixel["longitude"].values)
         distances.append(np.hypot(north, east * np.cos(np.radians(pixel["latitude"].values))))
     distance = pd.Series(np.concatenate(distances)).dropna()
     if distance.empty or distance.median() > MAX_DISTANCE_DEG:
@@ -97,15 +111,17 @@ def _pair(level1: xr.Dataset, source: Source) -> tuple[np.ndarray, np.ndarray]:
 def _same_times(wanted: np.ndarray, own: np.ndarray) -> np.ndarray:
     """Index into ``own`` of each wanted time, to within half a scanline, or -1."""
     # Scanlines of the same number are the same if their times agree; a fill in either time is harmless.
-    lag = np.abs(wanted - own) if wanted.size == own.size else np.array([], "timedelta64[ns]")
-    if (lag := lag[~np.isnat(lag)]).size and lag.max() < np.timedelta64(400, "ms"):
-        return np.arange(own.size)
+    if wanted.size == own.size:
+        lag = np.abs(wanted - own)
+        lag = lag[~np.isnat(lag)]
+        if lag.size and lag.max() < SAME_SCANLINE:
+            return np.arange(own.size)
     known, first = np.unique(own, return_index=True)
     known, first = known[~np.isnat(known)], first[~np.isnat(known)]
     if not known.size:
         return np.full(wanted.size, -1)
-    period = np.median(np.diff(known)) if known.size > 1 else np.timedelta64(1, "s")
-    tolerance = pd.Timedelta(min(period / 2, np.timedelta64(1, "s")))
+    period = np.median(np.diff(known)) if known.size > 1 else _LONGEST_PERIOD
+    tolerance = pd.Timedelta(min(period / 2, _LONGEST_PERIOD))
     found = np.full(wanted.size, -1)
     dated = ~np.isnat(wanted)
     found[dated] = pd.Index(known).get_indexer(wanted[dated], method="nearest", tolerance=tolerance)

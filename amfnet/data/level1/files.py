@@ -1,125 +1,91 @@
 """Opening level-1 files of any supported kind, and writing the plain layout."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from amfnet.data.instruments import gome, pushbroom, s5p_clouds
-from amfnet.data.level1.layout import FORMAT_VERSION, VARIABLES, check_level1, check_time, check_version
-from amfnet.data.netcdf.source import Source, check_sizes
+from amfnet.data.level1.irradiance import with_irradiance
+from amfnet.data.level1.layout import FORMAT_VERSION, check_level1
+from amfnet.data.level1.reader import Reader, Role
+from amfnet.data.level1.registry import open_reader, reading
 from amfnet.data.netcdf.stream import write_blocks
 from amfnet.errors import InputError
-
-__all__ = ["check_level1", "open_level1", "survey", "write_level1"]
+from amfnet.physics.window import OZONE_WINDOW, Window
 
 
 def open_level1(
-    path: str | Path, irradiance: str | Path | None = None, clouds: str | Path | None = None
+    path: str | Path,
+    irradiance: str | Path | None = None,
+    clouds: str | Path | None = None,
+    *,
+    window: Window = OZONE_WINDOW,
 ) -> xr.Dataset:
     """Open a level-1 file in the standard layout (docs/files.md), whatever its mission.
 
-    The content decides the reader: TROPOMI band 3, OMI collection 4, GOME, or the plain layout.
-    ``irradiance`` is a TROPOMI or OMI solar file, and ``clouds`` a Sentinel-5P CLOUD or O3 file of the
-    same orbit; they replace what ``path`` holds.
+    The content decides the reader, and ``window`` the band. ``irradiance`` is the mission's solar file,
+    and ``clouds`` a Sentinel-5P CLOUD or O3 file of the same orbit; they replace what ``path`` holds.
 
     The Dataset is lazy: only what is selected with ``isel`` is read, so the files stay open until
     ``close()`` or the end of a ``with`` block. Fills and flagged radiances are NaN. A file that
     cannot be used raises InputError.
     """
     with ExitStack() as files:
-        source = files.enter_context(closing(Source(path)))
-        with _reading(source):
-            dataset = _read(source)
+        reader = open_reader(path, Role.RADIANCE, window, files)
+        with reading(reader.path):
+            dataset = _radiance(reader)
             dataset.encoding["source"] = str(path)
             if irradiance is not None or clouds is not None:
-                dataset = check_level1(dataset, flux=False)
-        for companion, merge in ((irradiance, pushbroom.with_irradiance), (clouds, s5p_clouds.with_clouds)):
-            if companion is not None:
-                source = files.enter_context(closing(Source(companion)))
-                with _reading(source):
-                    dataset = merge(dataset, source)
+                dataset = check_level1(dataset, flux=False, window=window)
+        if irradiance is not None:
+            solar_file = open_reader(irradiance, Role.IRRADIANCE, window, files)
+            with reading(solar_file.path):
+                dataset = with_irradiance(dataset, solar_file)
+        if clouds is not None:
+            cloud_file = open_reader(clouds, Role.CLOUDS, window, files)
+            with reading(cloud_file.path):
+                dataset = dataset.assign(cloud_file.clouds(dataset).data_vars)
         names = [Path(name).name for name in (path, irradiance, clouds) if name is not None]
         dataset.attrs["input_files"] = ", ".join(names)
         dataset.encoding["source"] = str(path)
-        dataset = check_level1(dataset)
+        dataset = check_level1(dataset, window=window)
         dataset.set_close(files.pop_all().close)
     return dataset
 
 
-def survey(path: str | Path) -> tuple[str, str | None, np.ndarray]:
-    """What a file is, without reading its spectra: its role, its instrument and its valid times.
+def _radiance(reader: Reader) -> xr.Dataset:
+    if reader.role is Role.IRRADIANCE:
+        cause = "holds only the solar irradiance; give it with --irradiance"
+    elif reader.role is Role.CLOUDS:
+        cause = f"is {reader.product}, not level 1; it can serve as --clouds"
+    else:
+        return reader.radiance()
+    raise InputError(f"{reader.path}: {cause}, beside a radiance file")
 
-    The role is radiance, irradiance or clouds. The instrument is None for the plain layout.
-    """
-    with closing(Source(path)) as source, _reading(source):
-        role = "radiance"
-        if instrument := pushbroom.instrument_of(source, "RADIANCE"):
-            times = pushbroom.times(source, instrument, "RADIANCE")
-        elif instrument := pushbroom.instrument_of(source, "IRRADIANCE"):
-            role, times = "irradiance", pushbroom.times(source, instrument, "IRRADIANCE")
-        elif s5p_clouds.cloud_group(source):
-            role, instrument, times = "clouds", "TROPOMI", s5p_clouds.times(source)
-        elif gome.is_gome(source):
-            instrument, times = "GOME", gome.times(source)
-        else:
-            time = source.variable("time")
-            times = check_time(time, time.sizes.get("scanline", 1), path).values
+
+@dataclass(frozen=True)
+class Survey:
+    """What a file is, found without reading its spectra."""
+
+    role: Role
+    #: Empty for the plain layout, which may be of any instrument.
+    instrument: str
+    #: The valid times of its scanlines, in order; at least one.
+    times: np.ndarray
+
+
+def survey(path: str | Path, window: Window = OZONE_WINDOW) -> Survey:
+    """Recognise a radiance, irradiance or cloud file, and read its times."""
+    with ExitStack() as files:
+        reader = open_reader(path, Role.RADIANCE, window, files)
+        with reading(reader.path):
+            times = reader.times()
     if np.isnat(times).all():
         raise InputError(f"{path}: has no valid time")
-    return role, instrument, times[~np.isnat(times)]
-
-
-@contextmanager
-def _reading(source: Source) -> Iterator[None]:
-    """Report a file whose groups contradict each other, such as in their sizes, as bad input."""
-    with source.closed_on_error():
-        try:
-            yield
-        except InputError:
-            raise
-        except (ValueError, IndexError) as error:
-            cause = str(error).partition("\n")[0]
-            raise InputError(f"{source.path}: does not have the expected layout ({cause})") from error
-
-
-def _read(source: Source) -> xr.Dataset:
-    if instrument := pushbroom.instrument_of(source, "RADIANCE"):
-        return pushbroom.read_radiance(source, instrument)
-    if gome.is_gome(source):
-        return gome.read_gome(source)
-    if "radiance" in source:
-        return _read_plain(source)
-    if pushbroom.instrument_of(source, "IRRADIANCE"):
-        cause = "holds only the solar irradiance; give it with --irradiance, beside a radiance file"
-    elif s5p_clouds.cloud_group(source):
-        cause = "is Sentinel-5P level 2, not level 1; it can serve as --clouds, beside a radiance file"
-    elif any(name in source for name in ("PRODUCT", "ozone_total_column", "O3_column_number_density")):
-        cause = "is level 2, not level 1"
-    else:
-        cause = "has no variable radiance, and is not level 1B of TROPOMI, OMI (collection 4) or GOME"
-    raise InputError(f"{source.path}: {cause}")
-
-
-def _read_plain(source: Source) -> xr.Dataset:
-    attrs = source.attributes()
-    check_version(attrs, source.path)
-    check_sizes({name: len(dim) for name, dim in source.root.dimensions.items()}, source.path)
-    variables = {}
-    for name, stored in source.root.variables.items():
-        if name in VARIABLES or name == "time":
-            variables[name] = source.variable(name)
-        elif (
-            np.dtype(stored.dtype).kind in "iuf"
-            and name not in source.root.dimensions
-            and len(set(stored.dimensions)) == stored.ndim
-        ):
-            packed = {"_FillValue", "missing_value", "scale_factor", "add_offset"} & set(stored.ncattrs())
-            variables[name] = source.variable(name, raw=stored.dtype.kind != "f" and not packed)
-    attrs["instrument"] = str(attrs.get("instrument", "unknown"))
-    return xr.Dataset(variables, attrs=attrs)
+    return Survey(reader.role, reader.instrument, np.sort(times[~np.isnat(times)]))
 
 
 def write_level1(blocks: Iterable[xr.Dataset] | xr.Dataset, path: str | Path) -> None:

@@ -1,15 +1,18 @@
 """The level-1 layout, and the check that brings a Dataset into it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from amfnet.data import units
 from amfnet.data.level1.flux import match_flux_units
-from amfnet.data.netcdf.source import Key, check_sizes, lazy_variable, without_fills
+from amfnet.data.netcdf.lazy import Key, lazy_variable, spread
+from amfnet.data.netcdf.limits import check_sizes
+from amfnet.data.netcdf.source import without_fills
+from amfnet.data.netcdf.times import decode_time
 from amfnet.errors import InputError
-from amfnet.physics.window import OZONE_WINDOW
+from amfnet.physics.window import OZONE_WINDOW, Window
 
 FORMAT_VERSION = 1
 
@@ -20,34 +23,48 @@ CORNERS = (*PIXEL, "corner")
 ANGLES = ("solar_zenith_angle", "viewing_zenith_angle", "solar_azimuth_angle", "viewing_azimuth_angle")
 REQUIRED = ("radiance", "wavelength", "time", "latitude", "longitude", *ANGLES)
 
-# name -> (dimensions, kind of unit)
-VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
-    "radiance": (SPECTRUM, None),
-    "radiance_noise": (SPECTRUM, None),
-    "wavelength": (ROW_SPECTRUM, "wavelength"),
-    "irradiance": (ROW_SPECTRUM, None),
-    "irradiance_wavelength": (ROW_SPECTRUM, "wavelength"),
-    "slit_fwhm": (("ground_pixel",), "wavelength"),
-    "slit_shape": (("ground_pixel",), None),
-    **dict.fromkeys(("latitude", "longitude", *ANGLES), (PIXEL, "angle")),
-    **dict.fromkeys(("latitude_bounds", "longitude_bounds"), (CORNERS, "angle")),
-    **dict.fromkeys(("surface_pressure", "cloud_pressure"), (PIXEL, "pressure")),
-    **dict.fromkeys(
-        ("surface_albedo", "land_fraction", "cloud_fraction", "cloud_albedo"), (PIXEL, "fraction")
-    ),
-    "snow_ice": (PIXEL, None),
+
+class Quantity(NamedTuple):
+    """A variable of the layout."""
+
+    dims: tuple[str, ...]
+    #: Its kind of unit, a key of ``units.UNITS``; None for fluxes and for plain numbers.
+    kind: str | None = None
+
+
+VARIABLES = {
+    "radiance": Quantity(SPECTRUM),
+    "radiance_noise": Quantity(SPECTRUM),
+    "wavelength": Quantity(ROW_SPECTRUM, "wavelength"),
+    "irradiance": Quantity(ROW_SPECTRUM),
+    "irradiance_wavelength": Quantity(ROW_SPECTRUM, "wavelength"),
+    "slit_fwhm": Quantity(("ground_pixel",), "wavelength"),
+    "slit_shape": Quantity(("ground_pixel",)),
+    "latitude": Quantity(PIXEL, "angle"),
+    "longitude": Quantity(PIXEL, "angle"),
+    **dict.fromkeys(ANGLES, Quantity(PIXEL, "angle")),
+    "latitude_bounds": Quantity(CORNERS, "angle"),
+    "longitude_bounds": Quantity(CORNERS, "angle"),
+    "surface_pressure": Quantity(PIXEL, "pressure"),
+    "cloud_pressure": Quantity(PIXEL, "pressure"),
+    "surface_albedo": Quantity(PIXEL, "fraction"),
+    "land_fraction": Quantity(PIXEL, "fraction"),
+    "cloud_fraction": Quantity(PIXEL, "fraction"),
+    "cloud_albedo": Quantity(PIXEL, "fraction"),
+    "snow_ice": Quantity(PIXEL),
 }
 
-_SAMPLED_SCANLINES = 48
+_SAMPLED_SCANLINES = 48  # Enough to show a wrong unit, and quick to read.
 
 
-def check_level1(dataset: xr.Dataset, *, flux: bool = True) -> xr.Dataset:
+def check_level1(dataset: xr.Dataset, *, flux: bool = True, window: Window = OZONE_WINDOW) -> xr.Dataset:
     """Validate a level-1 Dataset and return it in the standard layout. The input is not changed.
 
     Dimensions are put in order and missing ones broadcast, wavelengths ascend, fills become NaN, and
     radiance and irradiance get matching units. Variables along ``scanline`` stay lazy: only a sample
     is read. What makes the whole Dataset unusable raises InputError; single bad pixels pass.
     ``flux=False`` leaves the units of radiance alone, for a Dataset whose irradiance is still to come.
+    The wavelengths must reach into ``window``.
     """
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"level 1 must be an xarray.Dataset from open_level1, not {type(dataset).__name__}")
@@ -67,19 +84,21 @@ def check_level1(dataset: xr.Dataset, *, flux: bool = True) -> xr.Dataset:
         name: _conform(name, dataset.variables[name], sizes, source) for name in VARIABLES if name in dataset
     }
     known["time"] = check_time(dataset.variables["time"], sizes["scanline"], source)
-    checked = dataset.drop_vars(
-        [*known, *(dim for dim in PIXEL if dim in dataset and dim not in dataset.dims)]
-    )
-    checked = _ascending(checked.assign(known), source)
-    sample = checked.isel(scanline=slice(None, None, -(-sizes["scanline"] // _SAMPLED_SCANLINES)))
+    # Selecting one scanline or row leaves its number behind as a scalar, in the way of the dimension.
+    scalars = [dim for dim in PIXEL if dim in dataset and dim not in dataset.dims]
+    checked = dataset.drop_vars([*known, *scalars]).assign(known)
+    _check_wavelengths(checked, window, source)
+    checked = _ascending(checked)
+    sample = checked.isel(scanline=spread(sizes["scanline"], _SAMPLED_SCANLINES))
     _check_values(sample, source)
     if flux:
-        match_flux_units(checked, sample, source)
+        match_flux_units(checked, sample, window, source)
     checked.encoding = dict(dataset.encoding)
     return checked
 
 
 def check_version(attributes: dict[Any, Any], source: object) -> None:
+    """Refuse a plain file of a later format."""
     version = attributes.get("format_version", 1)
     if str(version).strip() not in ("1", "1.0"):
         raise InputError(
@@ -88,6 +107,7 @@ def check_version(attributes: dict[Any, Any], source: object) -> None:
 
 
 def _conform(name: str, variable: xr.Variable, sizes: dict[str, int], source: object) -> xr.Variable:
+    """A variable with the layout's dimensions, as floats with NaN for fills."""
     dims, kind = VARIABLES[name]
     if variable.dtype.kind not in "biuf":
         raise InputError(f"{source}: {name} does not hold numbers")
@@ -123,6 +143,7 @@ def _unit_name(kind: str) -> str:
 
 
 def check_time(variable: xr.Variable, scanlines: int, source: object) -> xr.Variable:
+    """The time of each scanline as datetime64[ns], from dates or from numbers in CF units."""
     variable = variable.to_base_variable()
     variable = variable.isel({d: 0 for d, size in variable.sizes.items() if size == 1 and d != "scanline"})
     if variable.dims not in ((), ("scanline",)):
@@ -139,28 +160,7 @@ def check_time(variable: xr.Variable, scanlines: int, source: object) -> xr.Vari
     return xr.Variable("scanline", np.broadcast_to(values, scanlines).copy())
 
 
-def decode_time(values: np.ndarray, unit: object, source: object, calendar: object = None) -> np.ndarray:
-    """datetime64[ns], to the microsecond, from numbers in CF units. NaN and absurd values give NaT."""
-    attrs = {"units": str(unit), "calendar": str(calendar or "standard")}
-    try:
-        # Decoding 0 and 1 gives the epoch and the step, so that one bad value cannot spoil the rest.
-        ends = xr.decode_cf(xr.Dataset({"t": ("n", [0, 1], attrs)}), decode_timedelta=False)["t"].values
-    except (ValueError, OverflowError):
-        ends = np.zeros(2)
-    if ends.dtype.kind != "M":
-        raise InputError(
-            f"{source}: time is in {unit!r}; it needs units such as 'seconds since 2010-01-01', an epoch "
-            "after 1678 and the standard calendar"
-        )
-    offset_us = np.asarray(values, float) * ((ends[1] - ends[0]) / np.timedelta64(1, "us"))
-    epoch = ends[0].astype("datetime64[us]")
-    since_1970_us = offset_us + epoch.astype(float)
-    good = np.abs(since_1970_us) < 7e15  # About 220 years.
-    times = epoch + np.round(np.where(good, offset_us, 0)).astype("timedelta64[us]")
-    return np.where(good, times, np.datetime64("NaT", "us")).astype("datetime64[ns]")
-
-
-def _ascending(dataset: xr.Dataset, source: object) -> xr.Dataset:
+def _check_wavelengths(dataset: xr.Dataset, window: Window, source: object) -> None:
     for name in ("wavelength", "irradiance_wavelength"):
         if name not in dataset:
             continue
@@ -169,11 +169,14 @@ def _ascending(dataset: xr.Dataset, source: object) -> xr.Dataset:
             raise InputError(f"{source}: {name} holds only fill values")
         if wrong := units.betrayed_unit(values, "wavelength"):
             raise InputError(f"{source}: the values of {name} look like {wrong}; they must be in nm")
-        if not OZONE_WINDOW.contains(values).any():
+        if not window.contains(values).any():
             raise InputError(
                 f"{source}: {name} covers {np.nanmin(values):.1f}-{np.nanmax(values):.1f} nm and misses the "
-                f"fitting window, {OZONE_WINDOW}"
+                f"fitting window, {window}"
             )
+
+
+def _ascending(dataset: xr.Dataset) -> xr.Dataset:
     steps = np.diff(dataset["wavelength"].values)
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         return dataset.isel(spectral_channel=slice(None, None, -1))
@@ -181,6 +184,7 @@ def _ascending(dataset: xr.Dataset, source: object) -> xr.Dataset:
 
 
 def _check_values(sample: xr.Dataset, source: object) -> None:
+    """Refuse values whose size shows another unit than the layout's."""
     for name, (_, kind) in VARIABLES.items():
         if name not in sample or kind not in ("pressure", "fraction"):
             continue

@@ -3,14 +3,15 @@
 import glob
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from amfnet.data.level1.files import survey
+from amfnet.data.level1.reader import NETCDF_SUFFIXES, SAME_SCANLINE, Role
 from amfnet.errors import InputError
-
-NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".hdf5")
+from amfnet.physics.window import OZONE_WINDOW, Window
 
 
 def expand(sources: Iterable[Path]) -> dict[Path, bool]:
@@ -28,45 +29,66 @@ def expand(sources: Iterable[Path]) -> dict[Path, bool]:
     return dict(found.values())
 
 
-class Companions:
-    """Irradiance or cloud files. A single named file serves every input; of several, time decides."""
+@dataclass(frozen=True)
+class _Candidate:
+    """A companion file, and the times that it covers."""
 
-    def __init__(self, sources: list[Path], role: str) -> None:
-        self._role = role
-        self._spans: list[tuple[Path, str | None, np.datetime64, np.datetime64]] = []
-        candidates = expand(sources)
-        for path, named in candidates.items():
+    path: Path
+    instrument: str
+    first: np.datetime64
+    last: np.datetime64
+
+    def seconds_from(self, moment: np.datetime64) -> float:
+        return float(abs(self.first - moment) / np.timedelta64(1, "s"))
+
+    def count_covered(self, times: np.ndarray) -> int:
+        return int(
+            np.count_nonzero((times >= self.first - SAME_SCANLINE) & (times < self.last + SAME_SCANLINE))
+        )
+
+
+class Companions:
+    """Irradiance or cloud files. A single named file serves every input; of several, time decides.
+
+    ``role`` is "irradiance" or "clouds". ``paths`` are the files that can serve.
+    """
+
+    def __init__(self, sources: list[Path], role: str, window: Window = OZONE_WINDOW) -> None:
+        self._role, self._window = Role(role), window
+        self._candidates: list[_Candidate] = []
+        files = expand(sources)
+        for path, named in files.items():
             if named and not path.is_file():
                 raise InputError(f"{path}: {'holds no netCDF file' if path.is_dir() else 'no such file'}")
-        self.paths = list(candidates)
-        self._by_time = len(candidates) > 1 or not all(candidates.values())
+        self.paths = list(files)
+        self._by_time = len(files) > 1 or not all(files.values())
         if not self._by_time:
             return
-        for path in candidates:
+        for path in files:
             with suppress(InputError):  # Folders hold other files too. An orbit left without one says so.
-                found, instrument, times = survey(path)
-                if found == role:
-                    self._spans.append((path, instrument, times.min(), times.max()))
-        if not self._spans:
+                found = survey(path, window)
+                if found.role is self._role:
+                    self._candidates.append(
+                        _Candidate(path, found.instrument, found.times[0], found.times[-1])
+                    )
+        if not self._candidates:
             raise InputError(f"{', '.join(map(str, sources))}: no readable file there can serve as --{role}")
-        self.paths = [path for path, *_ in self._spans]
+        self.paths = [candidate.path for candidate in self._candidates]
 
     def choose(self, level1: Path) -> Path | None:
         """The irradiance nearest in time, or the cloud file that covers the most scanlines."""
         if not self._by_time:
             return self.paths[0] if self.paths else None
-        _, instrument, times = survey(level1)
-        times = np.sort(times)
-        spans = [(path, first, last) for path, own, first, last in self._spans if instrument in (own, None)]
-        if self._role == "irradiance":
-            scores = [-abs(first - times[times.size // 2]) / np.timedelta64(1, "s") for _, first, _ in spans]
+        radiance = survey(level1, self._window)
+        times = radiance.times
+        fitting = [file for file in self._candidates if radiance.instrument in (file.instrument, "")]
+        if self._role is Role.IRRADIANCE:
+            best = min(fitting, key=lambda file: file.seconds_from(times[times.size // 2]), default=None)
         else:
-            margin = np.timedelta64(400, "ms")
-            scores = [
-                np.diff(times.searchsorted([first - margin, last + margin]))[0] for _, first, last in spans
-            ]
-        if not scores or (self._role == "clouds" and max(scores) == 0):
+            covering = [file for file in fitting if file.count_covered(times)]
+            best = max(covering, key=lambda file: file.count_covered(times), default=None)
+        if best is None:
             raise InputError(
                 f"{level1}: none of the readable --{self._role} files is of its instrument and time"
             )
-        return spans[int(np.argmax(scores))][0]
+        return best.path

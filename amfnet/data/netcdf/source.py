@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -10,68 +10,22 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
+from amfnet.data.netcdf.lazy import Key, lazy_variable
+from amfnet.data.netcdf.limits import MAX_CACHE_BYTES, MAX_CHUNK_BYTES, MAX_SCANLINE_VALUES, check_sizes
 from amfnet.errors import InputError
 
 LOCK = threading.RLock()  # The netCDF library is not thread-safe, and a Dask worker has threads.
 FILL_ABOVE = 1e30  # netCDF's default fill, 9.97e36, often goes undeclared.
 
-MAX_SIZES = {"scanline": 1_000_000, "ground_pixel": 4096, "spectral_channel": 16_384}
-MAX_PIXELS = 100_000_000
-MAX_SCANLINE_VALUES = 8_388_608  # Of one scanline, and of any array that is read whole.
-MAX_CHUNK_BYTES = 512 * 2**20
-MAX_CACHE_BYTES = 256 * 2**20
+#: How the files begin that the netCDF library opens: HDF5, and netCDF-3.
+SIGNATURES = (b"\x89HDF", b"CDF")
 
-Key = tuple[slice, ...]
+_ARCHIVE_SIGNATURES = (b"PK", b"\x1f\x8b")  # zip and gzip.
+_PLAIN_CACHE_BYTES = 2**22  # Chunks that are not compressed are cheap to read again.
+_CACHE_SLOTS = 10_007  # HDF5 wants a prime, well above the number of chunks that are cached.
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "valid_min", "valid_max",
             "valid_range", "_Unsigned", "coordinates"}  # fmt: skip
-
-
-class _LazyArray(BackendArray):
-    def __init__(self, shape: Sequence[int], dtype: Any, read: Callable[[Key], np.ndarray]) -> None:
-        self.shape, self.dtype, self._read = tuple(shape), np.dtype(dtype), read
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        if isinstance(key, indexing.BasicIndexer):  # xarray's adapter fails on an empty reversed slice.
-            parts = zip(key.tuple, self.shape, strict=True)
-            key = indexing.BasicIndexer(
-                tuple(slice(0) if range(size)[p] == range(0) else p for p, size in parts)
-            )
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._get)
-
-    def __deepcopy__(self, memo: dict) -> "_LazyArray":
-        return self
-
-    def _get(self, key: tuple) -> np.ndarray:
-        picked = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
-        spans = [part if isinstance(part, range) else range(part, part + 1) for part in picked]
-        shape = [len(part) for part in picked if isinstance(part, range)]
-        if 0 in shape:
-            return np.empty(shape, self.dtype)
-        values = self._read(tuple(slice(span.start, span[-1] + 1, span.step) for span in spans))
-        return np.asarray(values, self.dtype).reshape(shape)
-
-
-def lazy_variable(
-    dims: Sequence[Any], shape: Sequence[int], dtype: Any, read: Callable[[Key], np.ndarray], **attrs: Any
-) -> xr.Variable:
-    """A variable that calls ``read``, with one ascending slice for each dimension, when values are needed."""
-    array: Any = indexing.LazilyIndexedArray(_LazyArray(shape, dtype, read))
-    return xr.Variable(tuple(dims), indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array)), attrs)
-
-
-def check_sizes(sizes: dict[Any, int], source: object) -> None:
-    """Refuse a swath that is empty, or too large to be real."""
-    for name, limit in MAX_SIZES.items():
-        if sizes.get(name, 1) > limit:
-            raise InputError(f"{source}: {name} has size {sizes[name]:,}, above the limit of {limit:,}")
-        if sizes.get(name, 1) == 0:
-            raise InputError(f"{source}: holds no spectra ({name} has size 0)")
-    for other, limit in (("scanline", MAX_PIXELS), ("spectral_channel", MAX_SCANLINE_VALUES)):
-        if (count := sizes.get(other, 1) * sizes.get("ground_pixel", 1)) > limit:
-            raise InputError(f"{source}: {other} x ground_pixel is {count:,}, above the limit of {limit:,}")
 
 
 class Source:
@@ -98,9 +52,9 @@ class Source:
                 start = file.read(4)
         except OSError as denied:
             return str(denied.strerror)
-        if start.startswith((b"\x89HDF", b"CDF")):
+        if start.startswith(SIGNATURES):
             return f"is truncated or damaged ({getattr(error, 'strerror', error)})"
-        if start.startswith((b"PK", b"\x1f\x8b")):
+        if start.startswith(_ARCHIVE_SIGNATURES):
             return "is a zip or gzip archive, not a netCDF file; unpack it first"
         return "is not a netCDF file" if start else "is empty"
 
@@ -199,7 +153,7 @@ class Source:
             return
         size = math.prod(chunks) * stored.dtype.itemsize
         if not any(stored.filters().values()):
-            stored.set_var_chunk_cache(size=min(size, 2**22))
+            stored.set_var_chunk_cache(size=min(size, _PLAIN_CACHE_BYTES))
             return
         if size > MAX_CHUNK_BYTES:
             raise InputError(
@@ -211,7 +165,7 @@ class Source:
             for dim, length, chunk in zip(stored.dimensions, stored.shape, chunks, strict=True)
             if dim != "scanline"
         )
-        stored.set_var_chunk_cache(size=max(size, min(size * across, MAX_CACHE_BYTES)), nelems=10_007)
+        stored.set_var_chunk_cache(size=max(size, min(size * across, MAX_CACHE_BYTES)), nelems=_CACHE_SLOTS)
 
 
 def without_fills(values: np.ndarray) -> np.ndarray:

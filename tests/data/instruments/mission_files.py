@@ -169,6 +169,7 @@ def write_gome(path, level1, modes=("MODE_NADIR",), start_attribute=False, preci
     sun[1, start : start + channels] = level1.irradiance[0]
     day = level1.time.values[0].astype("datetime64[D]")
     with netCDF4.Dataset(path, "w") as file:
+        file.setncatts({"platform": "ERS-2", "sensor": "GOME", "product_type": "GOM_L1B___"})
         file.time_reference = f"{day}T00:00:00Z"
         put(file, "CALIBRATION/wavelength", ("detector_temperature", "channel", "channel_pixels"), grids)
         put(
@@ -204,3 +205,10 @@ def write_gome(path, level1, modes=("MODE_NADIR",), start_attribute=False, preci
             else:
                 put(file, f"{band}/start_pixel", (), start, "i2")
     return path
+
+
+def assert_holds(read, expected):
+    np.testing.assert_array_equal(read.time, expected.time)
+    for name in set(expected.variables) - {"time"}:
+        assert read[name].dims == expected[name].dims
+        np.testing.assert_allclose(read[name], expected[name], rtol=2e-6, atol=3e-5 * ("longitude" in name))
