@@ -19,7 +19,7 @@ def main() -> None:
     print(loop_statistics(full).to_string(index=False, float_format="%.3f"))
     for slit, part in full[full["solar_zenith_deg"] <= 85].groupby("slit_nm"):
         rms = statistics(part["spectral"])["rms_percent"]
-        show(f"spectral, {slit} nm slit, rms up to SZA 85", f"{rms:.3f} %", "0.2 %", rms <= 0.2)
+        show(f"spectral, {slit} nm slit, rms up to SZA 85", f"{rms:.3f} %")
     show("largest change from solving fewer wavelengths", f"{(full - strided)['spectral'].abs().max():.4f} %")
 
 

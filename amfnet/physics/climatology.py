@@ -14,6 +14,10 @@ from amfnet.physics.profiles import bracket, on_columns, v7_profile
 
 #: No layer of a seasonal profile falls below this share of the TOMS V7 layer.
 _LEAST_SHARE = 0.25
+#: A tabulated climatology is resampled at these columns: finer than any set of classes, and beyond all.
+_COLUMN_STEP_DU, _COLUMN_LIMIT_DU = 5.0, 800.0
+#: Random layers are correlated over this many layers, but for a share that is each layer's own.
+_CORRELATION_LAYERS, _INDEPENDENT_SHARE = 1.5, 0.15
 # Relative variability of the layers: largest around the tropopause.
 _LAYER_VARIABILITY = np.array([1.1, 1.1, 1.4, 1.4, 1.0, 0.7, 0.7, 0.7, 0.8, 0.9, 1.0])
 
@@ -48,6 +52,7 @@ def _corners(
 
 
 def _mix(rows: np.ndarray, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weighted sums (n, layer) of the rows that ``indices`` (n, corner) pick."""
     return (weights[:, None, :] @ rows.take(indices, axis=0))[:, 0]
 
 
@@ -111,8 +116,7 @@ def tabulated(month: np.ndarray, latitude_deg: np.ndarray, profile_du: np.ndarra
     """
     latitudes = np.unique(latitude_deg)
     totals = profile_du.sum(axis=1)
-    step = 5.0
-    grid = np.arange(step, 800.0, step)
+    grid = np.arange(_COLUMN_STEP_DU, _COLUMN_LIMIT_DU, _COLUMN_STEP_DU)
     table = np.empty((12, latitudes.size, grid.size, N_LAYERS), np.float32)
     for index, row in np.ndindex(table.shape[:2]):
         cell = np.flatnonzero((month == index + 1) & (latitude_deg == latitudes[row]))
@@ -128,8 +132,9 @@ def tabulated(month: np.ndarray, latitude_deg: np.ndarray, profile_du: np.ndarra
         cells, weights = _corners(latitudes, latitude, season)
 
         def profile(column: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
-            lower, upward = bracket(column / step - 1, grid.size)
-            indices, share = cells[which] * grid.size + lower[:, None], upward[:, None] * weights[which]
+            lower, upward = bracket(column / _COLUMN_STEP_DU - 1, grid.size)
+            indices = cells[which] * grid.size + lower[:, None]
+            share = upward[:, None] * weights[which]
             return _mix(rows, np.hstack([indices, indices + 1]), np.hstack([weights[which] - share, share]))
 
         return profile
@@ -140,5 +145,6 @@ def tabulated(month: np.ndarray, latitude_deg: np.ndarray, profile_du: np.ndarra
 def layer_factors(normal: np.ndarray, size: np.ndarray | float) -> np.ndarray:
     """Log-normal factors (..., 11) from standard normal numbers, correlated over about 1.5 layers."""
     distance = np.subtract.outer(np.arange(N_LAYERS), np.arange(N_LAYERS))
-    correlation = 0.85 * np.exp(-0.5 * (distance / 1.5) ** 2) + 0.15 * np.eye(N_LAYERS)
+    smooth = np.exp(-0.5 * (distance / _CORRELATION_LAYERS) ** 2)
+    correlation = (1 - _INDEPENDENT_SHARE) * smooth + _INDEPENDENT_SHARE * np.eye(N_LAYERS)
     return np.exp(size * _LAYER_VARIABILITY * (normal @ np.linalg.cholesky(correlation).T))

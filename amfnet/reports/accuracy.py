@@ -30,6 +30,7 @@ _LABELS = {
 _ERROR = "AMF error (%)"
 _SZA_LIMIT = 85.0
 _SZA_CLASSES = {"0-70": (-1, 70), "70-80": (70, 80), "80-85": (80, 85), "0-85": (-1, 85), "85-88": (85, 90)}
+_FLOOR_HEIGHTS_KM, _MESH_LINES = (0, 12), 40
 _TYPICAL = {
     "solar_zenith_deg": 50.0, "viewing_zenith_deg": 20.0, "relative_azimuth_deg": 90.0, "albedo": 0.1,
     "pressure_hpa": 1013.25, "latitude_deg": 45.0, "land_fraction": 0.0, "ozone_du": [325.0],
@@ -54,36 +55,31 @@ def _histogram(errors: pd.Series) -> Figure:
     return figure
 
 
+def _surface_scenes(bench: Bench, name: str, size: int) -> tuple[np.ndarray, np.ndarray, Scenes]:
+    """A typical scene on a square grid of solar zenith angle, and of ozone or the floor's height in km."""
+    domain = bench.emulator.domain
+    typical = {key: np.array([value]) for key, value in _TYPICAL.items()}
+    typical |= {key: np.clip(typical[key], *domain[key]) for key in typical.keys() & domain.keys()}
+    low, high = domain[name] if name == "ozone_du" else _FLOOR_HEIGHTS_KM
+    zenith, other = np.meshgrid(np.linspace(*domain["solar_zenith_deg"], size), np.linspace(low, high, size))
+    values = other if name == "ozone_du" else np.clip(pressure_at_height(other * 1e3), *domain[name])
+    return zenith, other, varied(Scenes(**typical), solar_zenith_deg=zenith, **{name: values})
+
+
 def _surfaces(bench: Bench, stars: int) -> Figure:
     """The networks as a surface and direct RT as stars, as in Fig. 4 of Spurr et al. (2005)."""
-    domain, figure = bench.emulator.domain, Figure(figsize=(10, 4.6))
-    scene = {name: np.array([value]) for name, value in _TYPICAL.items()}
-    scene |= {name: np.clip(scene[name], *bounds) for name, bounds in domain.items()}
-    panels = (("ozone_du", domain["ozone_du"], "Ozone (DU)"), ("pressure_hpa", (0, 12), "Floor height (km)"))
-    for index, (name, bounds, label) in enumerate(panels, 1):
+    figure = Figure(figsize=(10, 4.6))
+    panels = {"ozone_du": "Ozone (DU)", "pressure_hpa": "Floor height (km)"}
+    for index, (name, label) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(1, 2, index, projection="3d", computed_zorder=False)
-        for size in (40, stars):
-            zenith, other = np.meshgrid(
-                np.linspace(*domain["solar_zenith_deg"], size), np.linspace(*bounds, size)
-            )
-            values = (
-                np.clip(pressure_at_height(other * 1e3), *domain[name]) if name == "pressure_hpa" else other
-            )
-            scenes = varied(Scenes(**scene), solar_zenith_deg=zenith, **{name: values})
-            if size == stars:
-                axes.scatter(
-                    zenith.ravel(),
-                    other.ravel(),
-                    bench.direct(scenes, "Surfaces"),
-                    marker="*",
-                    s=45,
-                    color=COLOURS[2],
-                    depthshade=False,
-                )
-            else:
-                axes.plot_wireframe(
-                    zenith, other, bench.emulated(scenes).reshape(size, size), color=COLOURS[1], linewidth=0.4
-                )
+        zenith, other, scenes = _surface_scenes(bench, name, _MESH_LINES)
+        emulated = bench.emulated(scenes).reshape(zenith.shape)
+        axes.plot_wireframe(zenith, other, emulated, color=COLOURS[1], linewidth=0.4)
+        zenith, other, scenes = _surface_scenes(bench, name, stars)
+        direct = bench.direct(scenes, "Surfaces")
+        axes.scatter(
+            zenith.ravel(), other.ravel(), direct, marker="*", s=45, color=COLOURS[2], depthshade=False
+        )
         axes.set(xlabel=_LABELS["solar_zenith_deg"], ylabel=label, zlabel="AMF")
         axes.view_init(22, -130)
         axes.set_box_aspect(None, zoom=0.9)

@@ -1,5 +1,7 @@
 """Where a sun-synchronous push-broom instrument looks, on a spherical Earth."""
 
+from typing import TypedDict
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,18 @@ _HALF_ARC_DEG = 80.0  # flown before and after the point under the sun's latitud
 _OBLIQUITY_DEG = 23.44
 _SOLSTICE_TO_NEW_YEAR = 10 / 365.25
 _DEG_PER_HOUR = 15.0
+
+
+class Geometry(TypedDict):
+    """Level-1 variables, in degrees. ``time`` is (scanline,), and the others are (scanline, ground_pixel)."""
+
+    time: np.ndarray
+    latitude: np.ndarray
+    longitude: np.ndarray
+    solar_zenith_angle: np.ndarray
+    solar_azimuth_angle: np.ndarray
+    viewing_zenith_angle: np.ndarray
+    viewing_azimuth_angle: np.ndarray
 
 
 def solar_declination(season: ArrayLike) -> np.ndarray:
@@ -37,7 +51,7 @@ def _noon_longitude(time: np.ndarray) -> np.ndarray:
     return 180 - 360 * ((time - time.astype("datetime64[D]")) / np.timedelta64(1, "D"))
 
 
-def swath(equator_time: np.datetime64, progress: np.ndarray, rows: int) -> dict[str, np.ndarray]:
+def swath(equator_time: np.datetime64, progress: np.ndarray, rows: int) -> Geometry:
     """Level-1 time, position and angles along the day side; ``progress`` runs from 0 to 1, south to north."""
     declination = np.full(progress.size, solar_declination(year_fraction(equator_time)))
     arc = np.radians(declination + _HALF_ARC_DEG * (2 * progress - 1))  # from the equator, along the orbit

@@ -1,5 +1,8 @@
 """Level 1 from simulated arrays."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -15,9 +18,15 @@ _UNITS = {
     "latitude": "degrees_north",
     "longitude": "degrees_east",
 }
+_TYPICAL_RADIANCE = 0.06  # W m-2 nm-1 sr-1
 
 
-def as_level1(arrays: dict[str, np.ndarray], source: str) -> xr.Dataset:
+def photon_noise(radiance: np.ndarray, signal_to_noise: float) -> np.ndarray:
+    """sqrt(L L0) / SNR: the noise of a radiance L, with the given ratio at a typical radiance L0."""
+    return np.sqrt(radiance * _TYPICAL_RADIANCE) / np.float32(signal_to_noise)
+
+
+def as_level1(arrays: Mapping[str, Any], source: str) -> xr.Dataset:
     """A Dataset of arrays named as in level 1, with radiometry in watts."""
     variables = {"time": xr.Variable("scanline", arrays["time"])}
     for name in sorted(arrays.keys() - {"time"}):

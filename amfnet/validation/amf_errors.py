@@ -16,7 +16,8 @@ from amfnet.physics.scenes import SCALARS, Scenes
 from amfnet.rt.model import Model
 
 WAVELENGTH_NM = 325.5
-PERTURBATION = 0.2
+PERTURBATION = 0.2  #: the relative scatter of the layers in random scenes
+_SCENES_A_TASK = 4
 _SWEEP_POINTS, _SWEEP_SCENES = 2001, 48
 
 
@@ -32,8 +33,9 @@ class Bench:
         return Model.behind(self.emulator.metadata)
 
     def direct(self, scenes: Scenes, title: str, model: Model | None = None) -> np.ndarray:
+        """AMFs (scene,) at 325.5 nm by direct RT, behind a progress bar of this title."""
         solve = partial((model or self.model).spectra, wavelength_nm=np.array([WAVELENGTH_NM]))
-        parts = [scenes[start : start + 4] for start in range(0, len(scenes), 4)]
+        parts = [scenes[start : start + _SCENES_A_TASK] for start in range(0, len(scenes), _SCENES_A_TASK)]
         return np.concatenate([part.amf[:, 0] for part in in_order(solve, parts, title, self.workers)])
 
     def emulated(self, scenes: Scenes, bagged: bool = False) -> np.ndarray:
@@ -78,12 +80,12 @@ def scene_errors(bench: Bench, scenes: Scenes) -> pd.DataFrame:
 def statistics(errors_percent: np.ndarray | pd.Series) -> dict[str, float]:
     """Count, mean, rms and largest magnitude. A NaN error makes them NaN: it is never dropped."""
     errors = np.asarray(errors_percent, float)
-    values = (
-        (errors.mean(), np.sqrt(np.mean(errors**2)), np.abs(errors).max()) if errors.size else [np.nan] * 3
-    )
+    known = errors if errors.size else np.array([np.nan])
     return {
         "count": errors.size,
-        **dict(zip(("mean_percent", "rms_percent", "worst_percent"), values, strict=True)),
+        "mean_percent": known.mean(),
+        "rms_percent": np.sqrt(np.mean(known**2)),
+        "worst_percent": np.abs(known).max(),
     }
 
 
@@ -92,6 +94,11 @@ def varied(scene: Scenes, **values: np.ndarray) -> Scenes:
     size = next(iter(values.values())).size
     flat = {name: v.reshape(-1, 1) if name == "ozone_du" else v.ravel() for name, v in values.items()}
     return scene[np.zeros(size, int)].replace(**flat)
+
+
+def _swept(scenes: Scenes, name: str, points: np.ndarray) -> Scenes:
+    """Each scene at each of these values of one input."""
+    return scenes[np.arange(len(scenes)).repeat(points.size)].replace(**{name: np.tile(points, len(scenes))})
 
 
 def gate_edges(emulator: Weights) -> list[tuple[str, float, float]]:
@@ -110,7 +117,7 @@ def gate_steps(bench: Bench, scenes: Scenes) -> pd.DataFrame:
         margin = 0 if name == "land_fraction" else 0.5
         sweep = np.linspace(low - margin, high + margin, _SWEEP_POINTS)
         count = min(_SWEEP_SCENES, len(scenes))
-        swept = Scenes.concatenate([varied(scenes[i : i + 1], **{name: sweep}) for i in range(count)])
+        swept = _swept(scenes[:count], name, sweep)
         steps = np.abs(np.diff(np.log(bench.emulated(swept)).reshape(count, -1)))
         rows.append({"input": name, "from": low, "to": high, "largest_step_percent": 100 * steps.max()})
     return pd.DataFrame(rows)
@@ -121,10 +128,10 @@ def gate_crossings(bench: Bench, scenes: Scenes) -> list[tuple[str, np.ndarray, 
     crossings = []
     for name, low, high in gate_edges(bench.emulator):
         margin = 0 if name == "land_fraction" else (high - low) / 2
-        points, count = np.linspace(low - margin, high + margin, 9), len(scenes)
-        swept = Scenes.concatenate([varied(scenes[i : i + 1], **{name: points}) for i in range(count)])
+        points = np.linspace(low - margin, high + margin, 9)
+        swept = _swept(scenes, name, points)
         errors = 100 * (bench.emulated(swept) / bench.direct(swept, "Across the gate") - 1)
-        crossings.append((name, points, errors.reshape(count, -1)))
+        crossings.append((name, points, errors.reshape(len(scenes), -1)))
     return crossings
 
 

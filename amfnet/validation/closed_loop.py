@@ -19,14 +19,16 @@ from amfnet.retrieval.swath import retrieve_swath
 from amfnet.rt.atmosphere import Atmosphere
 from amfnet.rt.model import Model
 from amfnet.simulation.synthetic import as_level1
+from amfnet.simulation.weather import CLOUD_ALBEDO
 from amfnet.validation.amf_errors import Bench
 
 SLITS_NM = (0.26, 0.5)
 CLOUD_FRACTIONS = (0.0, 0.3, 1.0)
 #: RT at every 0.2 nm; benchmarks/closed_loop.py shows that solving every 0.01 nm changes nothing of note.
 DEFAULT_STRIDE = 20
-_CLOUD_ALBEDO = 0.8
-_VIEWS = 4
+_VIEWS = 4  # two zenith angles, each at two azimuths
+_LOWEST_SUN_DEG = 88
+_CHANNELS_NM, _CHANNELS_PER_SLIT = (324.53, 335.5), 2.3
 
 
 def level1_of(
@@ -38,12 +40,10 @@ def level1_of(
     scene.
     """
     slit = SuperGaussianSlit.symmetric(slits_nm)
-    wavelength = np.tile(np.arange(324.53, 335.5, min(slits_nm) / 2.3), (len(slits_nm), 1))
-    convolve, sun, zeros = (
-        Convolution(slit, wavelength, ABSORPTION_SPAN),
-        solar_irradiance(ABSORPTION_SPAN.grid_nm),
-        np.zeros(len(radiance)),
-    )
+    wavelength = np.tile(np.arange(*_CHANNELS_NM, min(slits_nm) / _CHANNELS_PER_SLIT), (len(slits_nm), 1))
+    convolve = Convolution(slit, wavelength, ABSORPTION_SPAN)
+    sun = solar_irradiance(ABSORPTION_SPAN.grid_nm)
+    zeros = np.zeros(len(radiance))
     by_scene = {
         "latitude": scenes.latitude_deg,
         "longitude": zeros,
@@ -82,30 +82,34 @@ def _solve(model: Model, stride: int, task: tuple[Atmosphere, np.ndarray, np.nda
     return np.exp(model.full_spectra(*task, stride).log_radiance)
 
 
+def _atmospheres(bench: Bench, count: int, rng: np.random.Generator) -> tuple[Atmospheres, Atmospheres]:
+    """Clear atmospheres, and the same ones overcast. A quarter are snowy, and most lie near sea level."""
+    domain, scenes = bench.emulator.domain, bench.random_scenes(count, rng)
+    highest_sun, lowest_sun = domain["solar_zenith_deg"]
+    strata = (np.arange(count) + rng.random(count)) / count
+    albedo = np.where(rng.random(count) < 0.75, rng.uniform(0.02, 0.12, count), 0.7)
+    ground_hpa = np.clip(1030 - 350 * rng.random(count) ** 3, *domain["pressure_hpa"])
+    cloud_hpa = np.maximum(ground_hpa * rng.uniform(0.3, 0.9, count), domain["pressure_hpa"][0])
+    # A column at the very end of the domain would be flagged, not retrieved.
+    total_du, (least, most) = scenes.ozone_du.sum(axis=1, keepdims=True), domain["ozone_du"]
+    inner_du = np.interp(total_du, [least, most], [least * 1.2, most * 0.88])
+    clear = Atmospheres(**scenes.arrays()).replace(
+        solar_zenith_deg=highest_sun + (min(lowest_sun, _LOWEST_SUN_DEG) - highest_sun) * strata,
+        viewing_zenith_deg=rng.uniform(*domain["viewing_zenith_deg"], (count, 2)).repeat(_VIEWS // 2, axis=1),
+        relative_azimuth_deg=rng.uniform(0, 180, (count, _VIEWS)),
+        albedo=np.clip(albedo, *domain["albedo"]),
+        pressure_hpa=ground_hpa,
+        ozone_du=scenes.ozone_du * inner_du / total_du,
+    )
+    return clear, clear.replace(albedo=np.full(count, CLOUD_ALBEDO), pressure_hpa=cloud_hpa)
+
+
 def closed_loop(bench: Bench, count: int, seed: int, stride: int = DEFAULT_STRIDE) -> pd.DataFrame:
     """Each algorithm's column errors in per cent, for ``count`` atmospheres x views x clouds x slits.
 
     Solar zenith angles are spread evenly up to 88 degrees, and grounds are dark or snowy.
     """
-    rng, domain = np.random.default_rng([seed, 1]), bench.emulator.domain
-    drawn = bench.random_scenes(count, rng).arrays()
-    low, high = domain["solar_zenith_deg"]
-    drawn["solar_zenith_deg"] = low + (min(high, 88) - low) * (np.arange(count) + rng.random(count)) / count
-    drawn["albedo"] = np.clip(
-        np.where(rng.random(count) < 0.75, rng.uniform(0.02, 0.12, count), 0.7), *domain["albedo"]
-    )
-    drawn["pressure_hpa"] = np.clip(1030 - 350 * rng.random(count) ** 3, *domain["pressure_hpa"])
-    # A column at the very end of the domain would be flagged, not retrieved.
-    totals, (low, high) = drawn["ozone_du"].sum(axis=1, keepdims=True), domain["ozone_du"]
-    drawn["ozone_du"] *= np.interp(totals, [low, high], [low * 1.2, high * 0.88]) / totals
-    cloud_hpa = np.maximum(drawn["pressure_hpa"] * rng.uniform(0.3, 0.9, count), domain["pressure_hpa"][0])
-    drawn["viewing_zenith_deg"] = rng.uniform(*domain["viewing_zenith_deg"], (count, 2)).repeat(
-        _VIEWS // 2, axis=1
-    )
-    drawn["relative_azimuth_deg"] = rng.uniform(0, 180, (count, _VIEWS))
-
-    scenes = Atmospheres(**drawn)
-    cloudy = scenes.replace(albedo=np.full(count, _CLOUD_ALBEDO), pressure_hpa=cloud_hpa)
+    scenes, cloudy = _atmospheres(bench, count, np.random.default_rng([seed, 1]))
     tasks = [
         (Atmosphere.of(part, i), part.viewing_zenith_deg[i], part.relative_azimuth_deg[i])
         for part in (scenes, cloudy)
@@ -119,8 +123,8 @@ def closed_loop(bench: Bench, count: int, seed: int, stride: int = DEFAULT_STRID
     radiance = np.vstack([(1 - share) * clear + share * cloud for share in CLOUD_FRACTIONS])
     clouds = {
         "cloud_fraction": fraction,
-        "cloud_pressure": np.tile(cloud_hpa.repeat(_VIEWS), len(CLOUD_FRACTIONS)),
-        "cloud_albedo": 0 * fraction + _CLOUD_ALBEDO,
+        "cloud_pressure": np.tile(cloudy.pressure_hpa.repeat(_VIEWS), len(CLOUD_FRACTIONS)),
+        "cloud_albedo": np.full(fraction.size, CLOUD_ALBEDO),
     }
     level1 = level1_of(flat, radiance, SLITS_NM, **clouds)
     truth = column_above(flat.ozone_du, flat.pressure_hpa)[:, None]

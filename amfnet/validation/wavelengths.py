@@ -53,6 +53,29 @@ def _solve(model: Model, atmosphere: Atmosphere) -> Spectra:
     return model.full_spectra(atmosphere, _VIEWS[0], _VIEWS[1], DEFAULT_STRIDE)
 
 
+def _clear_skies(
+    zenith_deg: np.ndarray, column_du: np.ndarray, latitude_deg: float, albedo: float
+) -> Atmospheres:
+    """Over the sea, each seen from all the views."""
+    count = zenith_deg.size
+    return Atmospheres(
+        solar_zenith_deg=zenith_deg,
+        viewing_zenith_deg=np.tile(_VIEWS[0], (count, 1)),
+        relative_azimuth_deg=np.tile(_VIEWS[1], (count, 1)),
+        albedo=np.full(count, albedo, float),
+        pressure_hpa=np.full(count, SEA_LEVEL_HPA),
+        latitude_deg=np.full(count, latitude_deg, float),
+        land_fraction=np.zeros(count),
+        ozone_du=v7_profile(column_du, latitude_deg),
+    )
+
+
+def _amf_at(wavelength_nm: np.ndarray | float, amf: np.ndarray) -> np.ndarray:
+    """Each AMF spectrum (scene, SPAN.grid_nm) at its own wavelength."""
+    pairs = zip(np.broadcast_to(wavelength_nm, len(amf)), amf, strict=True)
+    return np.array([np.interp(at, SPAN.grid_nm, spectrum) for at, spectrum in pairs])
+
+
 def study(
     bench: Bench,
     latitude_deg: float,
@@ -61,29 +84,23 @@ def study(
     zeniths_deg: tuple[float, ...] = SOLAR_ZENITHS_DEG,
     columns_du: tuple[float, ...] = COLUMNS_DU,
 ) -> xr.Dataset:
-    """True AMF, optimal wavelength and AMF errors by solar zenith angle and column; means over the views."""
+    """True AMF, optimal wavelength and AMF errors by solar zenith angle and column; means over the views.
+
+    The true AMF is the slant column fitted to a direct-RT spectrum, over the column that made it.
+    """
     zenith, column = np.array(list(product(zeniths_deg, columns_du))).T
-    same, shape = np.ones(zenith.size), (len(zeniths_deg), len(columns_du), _VIEWS.shape[1])
-    states = Atmospheres(
-        **{
-            "solar_zenith_deg": zenith,
-            "albedo": albedo * same,
-            "pressure_hpa": SEA_LEVEL_HPA * same,
-            "latitude_deg": latitude_deg * same,
-            "land_fraction": 0 * same,
-            "ozone_du": v7_profile(column, latitude_deg),
-            "viewing_zenith_deg": np.outer(same, _VIEWS[0]),
-            "relative_azimuth_deg": np.outer(same, _VIEWS[1]),
-        }
-    )
+    shape = len(zeniths_deg), len(columns_du), _VIEWS.shape[1]
+    states = _clear_skies(zenith, column, latitude_deg, albedo)
     scenes = states.one_per_view()
     if np.isnan(bench.emulated(scenes)).any():
         raise InputError(f"{bench.emulator.path}: the study's scenes lie outside the domain of these weights")
     atmospheres = [Atmosphere.of(states, index) for index in range(zenith.size)]
     spectra = in_order(partial(_solve, bench.model), atmospheres, "Spectra", bench.workers)
-    amf, log_radiance, _ = (np.vstack(parts) for parts in zip(*spectra, strict=True))
+    amf = np.vstack([part.amf for part in spectra])
+    log_radiance = np.vstack([part.log_radiance for part in spectra])
     level2 = retrieve(
         level1_of(scenes, np.exp(log_radiance), (slit_nm,)),
+        "spectral",
         climatology="toms-v7",
         weights=bench.emulator.path,
     )
@@ -96,13 +113,8 @@ def study(
     optimal = np.reshape(found, shape).mean(axis=-1)
     slope, intercept = cosine_fit(np.array(zeniths_deg), optimal)
     fitted = np.cos(np.radians(zeniths_deg))[:, None] * slope + intercept
-    wavelengths = {"325.0": 325.0 * same, "325.5": 325.5 * same, "fit": fitted.ravel()}
-    amfs = {
-        name: np.array(
-            [np.interp(at, SPAN.grid_nm, row) for at, row in zip(values.repeat(shape[-1]), amf, strict=True)]
-        )
-        for name, values in wavelengths.items()
-    }
+    wavelengths = {"325.0": 325.0, "325.5": 325.5, "fit": fitted.repeat(shape[-1])}
+    amfs = {name: _amf_at(wavelength_nm, amf) for name, wavelength_nm in wavelengths.items()}
     amfs["spectral"] = (level2["air_mass_factor"] * level2["ring_factor"]).to_numpy()[:, 0]
     errors = [100 * (amfs[name] / true - 1).reshape(shape).mean(axis=-1) for name in METHODS]
     grid = ("solar_zenith_deg", "ozone_du")
