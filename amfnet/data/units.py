@@ -1,5 +1,6 @@
 """Recognising units, from their names and from the values they leave."""
 
+import math
 import re
 from collections import Counter
 
@@ -9,10 +10,11 @@ from amfnet.physics.units import AVOGADRO, PLANCK_TIMES_C
 
 # kind -> (the unit to use, its accepted spellings)
 UNITS = {
-    "angle": ("degree", r"deg(rees?)?(_?(n|north|e|east))?|°"),
+    "angle": ("degree", r"(arc|decimal)?[ _]?(deg(rees?|s)?|°)([ _]?(n|north|e|east))?"),
     "pressure": ("hPa", r"hpa|hectopascals?|mb|mbar|millibars?"),
     "fraction": ("1", r"1(\.0)?|-|0-1|none|fraction|dimensionless|unitless|no ?units?"),
-    "wavelength": ("nm", r"nm|nanomet(er|re)s?|1e-0?9 ?m"),
+    "wavelength": ("nm", r"nm|nanomet(er|re)s?|1(\.0*)?e-0?9 ?m"),
+    "column": ("DU", r"d\.?u\.?|dobsons?([ _]?units?)?"),
 }
 # kind -> {wrong unit: the range of values that it leaves}
 _SUSPECTS: dict[str, dict[str, tuple[float, float]]] = {
@@ -25,19 +27,23 @@ MOLES = "mol s-1 m-2 nm-1"
 PHOTONS = "photons s-1 cm-2 nm-1"
 WATTS = "W m-2 nm-1"
 
+_WATTS_IN = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "μw": 1e-6}
+_METRES_IN = {"m": 1.0, "cm": 1e-2, "um": 1e-6, "μm": 1e-6, "micron": 1e-6, "nm": 1e-9}
 _SYMBOLS = {"ph": "photons", "photon": "photons", "count": "photons", "counts": "photons", "sec": "s",
-            "mole": "mol", "moles": "mol", "watt": "w", "watts": "w", "ster": "sr"}  # fmt: skip
+            "mole": "mol", "moles": "mol", "watt": "w", "watts": "w", "ster": "sr", "steradian": "sr",
+            "second": "s", "phot": "photons"}  # fmt: skip
+_SUPERSCRIPTS = str.maketrans("⁻¹²³\u2212", "-123-", "{}")
 
 
 def is_unit(units: object, kind: str) -> bool:
     """Whether ``units`` is absent, or a spelling of the unit of this kind."""
-    name = "" if units is None else str(units).strip().casefold()
+    name = "" if units is None else str(units).strip(" []").casefold()
     return not name or re.fullmatch(UNITS[kind][1], name) is not None
 
 
 def _powers(units: str) -> dict[str, int]:
     powers: Counter[str] = Counter()
-    text = units.casefold().replace("**", "").replace("^", "").replace("²", "2")
+    text = units.casefold().replace("**", "").replace("^", "").translate(_SUPERSCRIPTS)
     for position, part in enumerate(text.split("/")):
         for symbol, power in re.findall(r"([a-zµμ]+|\d[\d.e+-]*)(-?\d+)?", part):
             powers[_SYMBOLS.get(symbol, symbol)] += int(power or 1) * (-1 if position else 1)
@@ -50,6 +56,25 @@ def flux_unit(units: object) -> str | None:
     if "mol" in powers:
         powers.pop("photons", None)
     return next((known for known in (MOLES, PHOTONS, WATTS) if powers == _powers(known)), None)
+
+
+def as_watts(units: object) -> float | None:
+    """The factor to W m-2 nm-1 from watts over any three lengths, such as W cm-3; else None.
+
+    Whichever of the lengths is the wavelength, the product of their sizes is the same.
+    """
+    powers = _powers(str(units))
+    watts = [_WATTS_IN.get(symbol) for symbol, power in powers.items() if power == 1]
+    lengths = {symbol: power for symbol, power in powers.items() if power != 1}
+    if (
+        len(watts) != 1
+        or watts[0] is None
+        or sum(lengths.values()) != -3
+        or not set(lengths) <= set(_METRES_IN)
+    ):
+        return None
+    per_cubic_metre = math.prod(_METRES_IN[symbol] ** power for symbol, power in lengths.items())
+    return watts[0] * per_cubic_metre * _METRES_IN["nm"]
 
 
 def same_flux_unit(first: object, second: object) -> bool:

@@ -1,54 +1,43 @@
-"""What the missions' files have in common: times, and units to convert."""
+"""What the missions' files have in common: flags, units to convert, and product names."""
+
+from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from amfnet.data.netcdf.lazy import derived
+from amfnet.data import units
+from amfnet.data.netcdf.lazy import derived, remembered
 from amfnet.data.netcdf.source import Source
-from amfnet.data.netcdf.times import decode_time
 from amfnet.errors import InputError
 
-TO_HPA = {"pa": 0.01, "hpa": 1.0, "mbar": 1.0, "mb": 1.0}
-TO_METRES = {"m": 1.0, "km": 1000.0}
-
-_LINES_A_READ = 1024  # Of times that are given for each pixel, so that memory stays small.
-
-
-def scanline_times(source: Source, group: str, step: str) -> np.ndarray:
-    """UTC of each scanline: ``delta_time``, in units of ``step``, after the file's reference time."""
-    name = f"{group}/delta_time"
-    if "ground_pixel" in source[name].dimensions:
-        delta = source.variable(name, ("scanline", "ground_pixel"))
-        blocks = (delta[start : start + _LINES_A_READ] for start in range(0, len(delta), _LINES_A_READ))
-        offsets = np.concatenate([pd.DataFrame(block.values).mean(axis=1).to_numpy() for block in blocks])
-    else:
-        offsets = source.whole(name, ("scanline",))
-    return decode_time(offsets, f"{step} since {_reference_time(source, group)}", source.path)
-
-
-def _reference_time(source: Source, group: str) -> pd.Timestamp:
-    try:
-        if "time_reference" in source.attributes():
-            moment = pd.to_datetime(source.attributes()["time_reference"], utc=True).tz_localize(None)
-        else:
-            units = source.attributes(f"{group}/time").get("units", "seconds since 2010-01-01")
-            moment = pd.Timestamp(decode_time(source.whole(f"{group}/time", ()), units, source.path)[()])
-    except (ValueError, TypeError, AttributeError):
-        moment = pd.NaT
-    if pd.isna(moment):
-        raise InputError(f"{source.path}: has no usable time_reference attribute or {group}/time")
-    return moment
+TO_HPA = {"pa": 0.01, "pascal": 0.01, "pascals": 0.01, "kpa": 10.0} | dict.fromkeys(
+    ("hpa", "hectopascal", "hectopascals", "mb", "mbar", "millibar", "millibars"), 1.0
+)
+TO_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | {"km": 1000.0}
+#: As the bits of a flag: every one of them counts.
+ANY_BIT = -1
 
 
 def converted(
     source: Source, name: str, variable: xr.Variable, factors: dict[str, float], default: str
 ) -> xr.Variable:
     """``variable`` times the factor of its ``units``, which are ``default`` if it names none."""
-    units = str(variable.attrs.get("units", default))
-    if units.casefold() not in factors:
-        raise InputError(f"{source.path}: {name} is in {units!r}, not one of {', '.join(factors)}")
-    return derived(lambda values: values * factors[units.casefold()], variable)
+    stated = str(variable.attrs.get("units", "")).strip(" []") or default
+    if stated.casefold() not in factors:
+        raise InputError(f"{source.path}: {name} is in {stated!r}, not one of {', '.join(factors)}")
+    return derived(lambda values: values * factors[stated.casefold()], variable)
+
+
+def standard_flux(flux: xr.Variable, default: str) -> xr.Variable:
+    """A radiance, irradiance or noise, with watts over any lengths turned into W m-2 nm-1.
+
+    ``default`` is the product's unit, for a variable that states none. Other units are left as they are.
+    """
+    stated = flux.attrs.get("units") or flux.attrs.get("Units") or default
+    factor = units.as_watts(stated)
+    if factor is None:
+        return derived(np.asarray, flux, units=str(stated))
+    return derived(lambda values: values * factor, flux, units=units.WATTS)
 
 
 def indicator(variable: xr.Variable, lowest: float, highest: float) -> xr.Variable:
@@ -56,9 +45,47 @@ def indicator(variable: xr.Variable, lowest: float, highest: float) -> xr.Variab
     return derived(lambda values: (values >= lowest) & (values <= highest), variable)
 
 
+def any_set(flags: np.ndarray, bits: int) -> np.ndarray:
+    """Whether any of the bits is set. xarray saves flags as floats, with NaN for a fill: that has all set."""
+    if bits == ANY_BIT:
+        return flags != 0
+    return (np.nan_to_num(flags, nan=ANY_BIT).astype(np.int64) & bits) != 0
+
+
+def flag_indicator(flags: xr.Variable, bits: int) -> xr.Variable:
+    """1 where any of the bits is set, else 0."""
+    return derived(lambda values: any_set(values, bits), flags)
+
+
+def named_bits(flags: xr.Variable, words: Iterable[str], default: int) -> int:
+    """The bits whose ``flag_meanings`` hold any of the words; ``default`` if the file does not name them."""
+    meanings = str(flags.attrs.get("flag_meanings", "")).replace(",", " ").casefold().split()
+    masks = np.ravel(flags.attrs.get("flag_masks", []))
+    if not meanings or len(meanings) != masks.size or masks.dtype.kind not in "iu":
+        return default
+    bits = 0
+    for meaning, mask in zip(meanings, masks, strict=True):
+        if any(word in meaning for word in words):
+            bits |= int(mask)
+    return bits
+
+
+def screened(flux: xr.Variable, objections: Iterable[tuple[xr.Variable, int]]) -> xr.Variable:
+    """``flux`` with NaN wherever one of the flags has one of its bits set."""
+    objections = list(objections)
+
+    def screen(values: np.ndarray, *flags: np.ndarray) -> np.ndarray:
+        for flag, (_, bits) in zip(flags, objections, strict=True):
+            if flag.any():
+                values = np.where(any_set(flag, bits), np.nan, values)
+        return values
+
+    # The noise is often derived from the same block, and unpacking that is slow.
+    return remembered(derived(screen, flux, *(flags for flags, _ in objections), **flux.attrs))
+
+
 def stated_product(source: Source) -> set[str]:
     """The root attributes ``sensor`` and ``product_type``, in upper case and without their padding."""
     attributes = source.attributes()
-    return {
-        str(attributes[key]).upper().strip(" _") for key in ("sensor", "product_type") if key in attributes
-    }
+    names = [attributes[key] for key in ("sensor", "product_type") if key in attributes]
+    return {str(name).upper().strip(" _") for name in names}

@@ -11,14 +11,15 @@ from amfnet.data.instruments.common import (
     TO_METRES,
     converted,
     indicator,
-    scanline_times,
     stated_product,
 )
+from amfnet.data.instruments.wavelengths import nearest_channel
 from amfnet.data.level1.layout import ANGLES, PIXEL, ROW_SPECTRUM, SPECTRUM
 from amfnet.data.level1.reader import NetcdfReader
 from amfnet.data.netcdf.lazy import derived, spread
 from amfnet.data.netcdf.limits import MAX_SCANLINE_VALUES
 from amfnet.data.netcdf.source import Source
+from amfnet.data.netcdf.times import scanline_times
 from amfnet.data.units import PHOTONS, flux_unit, is_unit
 from amfnet.errors import InputError
 from amfnet.physics.surface import pressure_at_height
@@ -44,6 +45,7 @@ _NOISE_SCANLINES = 8  # Sampled for the size of the precision.
 class Gome(NetcdfReader):
     instrument = "GOME"
     product = "ERS-2 GOME level 1B"
+    credit = "ERS-2 GOME level 1B (ESA, DLR)"
 
     @classmethod
     def identifies(cls, source: Source) -> bool:
@@ -95,8 +97,8 @@ class Gome(NetcdfReader):
         sun_units = flux_unit(source.attributes("IRRADIANCE/irradiance").get("units"))
         units = flux_unit(dataset["radiance"].attrs["units"]) or sun_units or PHOTONS
         dataset["radiance"].attrs["units"] = f"{units} sr-1"
+        dataset = dataset.assign(_wavelengths(grids, dataset.variables["spectral_index"], self.window))
         return dataset.drop_vars("spectral_index").assign(
-            wavelength=(ROW_SPECTRUM, grids[_commonest_grids(dataset["spectral_index"], len(grids))]),
             irradiance=("spectral_channel", sun[detector, channels], {"units": sun_units}),
             irradiance_wavelength=("spectral_channel", grids[int(sun_index)]),
         )
@@ -148,21 +150,31 @@ class Gome(NetcdfReader):
             variables[name] = source.variable(path, PIXEL, pick=dict.fromkeys(instants, _MIDDLE))
         if (path := f"{group}/OBSERVATIONS/radiance_precision") in source:
             variables["radiance_noise"] = _noise(stored, source.variable(path, SPECTRUM))
-        attrs = {"instrument": self.instrument, "source": "ERS-2 GOME level 1B (ESA, DLR)"}
-        return xr.Dataset(variables | _scene(source, f"{group}/CLOUDDATA"), attrs=attrs)
+        return xr.Dataset(variables | _scene(source, f"{group}/CLOUDDATA"))
 
 
 def _west_negative(longitude_deg: np.ndarray) -> np.ndarray:
     return np.where((longitude_deg > 180) & (longitude_deg <= 360), longitude_deg - 360, longitude_deg)
 
 
-def _commonest_grids(index: xr.DataArray, grid_count: int) -> list[int]:
-    """For each row. There is a grid for each detector temperature, and the retrieval fits the shifts."""
-    commonest = []
-    for row in index.values[spread(len(index), _GRID_SCANLINES)].T:
-        known = row[(row >= 0) & (row < grid_count)].astype(int)
-        commonest.append(int(np.bincount(known, minlength=1).argmax()))
-    return commonest
+def _wavelengths(grids_nm: np.ndarray, index: xr.Variable, window: Window) -> dict[str, xr.Variable]:
+    """Each row's commonest grid, and each pixel's offset from it. There is a grid for each temperature."""
+
+    def is_known(indices: np.ndarray) -> np.ndarray:
+        return (indices >= 0) & (indices < len(grids_nm))
+
+    sample = index[spread(len(index), _GRID_SCANLINES)].values
+    commonest = [np.bincount(row[is_known(row)].astype(int), minlength=1).argmax() for row in sample.T]
+    centres_nm = grids_nm[:, nearest_channel(grids_nm[commonest[0]], window.centre_nm)]
+
+    def offset(own: np.ndarray, row_centre_nm: np.ndarray) -> np.ndarray:
+        own_centre_nm = centres_nm[np.where(is_known(own), own, 0).astype(int)]
+        return np.where(is_known(own), own_centre_nm - row_centre_nm, np.nan)
+
+    return {
+        "wavelength": xr.Variable(ROW_SPECTRUM, grids_nm[commonest]),
+        "wavelength_offset": derived(offset, index, xr.Variable("ground_pixel", centres_nm[commonest])),
+    }
 
 
 def _noise(radiance: xr.Variable, precision: xr.Variable) -> xr.Variable:

@@ -1,14 +1,17 @@
 """Clouds and the surface from a Sentinel-5P level-2 file, CLOUD or O3, put on the pixels of level 1."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from amfnet.data.instruments.common import TO_HPA, converted, indicator, scanline_times
+from amfnet.data.instruments.common import TO_HPA, converted
 from amfnet.data.level1.layout import PIXEL
 from amfnet.data.level1.reader import SAME_SCANLINE, NetcdfReader, Role
-from amfnet.data.netcdf.lazy import Key, lazy_variable, spread
+from amfnet.data.netcdf.lazy import Key, derived, lazy_variable, spread
 from amfnet.data.netcdf.source import Source
+from amfnet.data.netcdf.times import scanline_times
 from amfnet.errors import InputError
 from amfnet.physics.sphere import wrap_longitude
 
@@ -17,6 +20,17 @@ SNOW_ICE_CODES = (50, 104)  # NISE: sea ice in per cent from 1 to 100, then perm
 
 _INPUT = "PRODUCT/SUPPORT_DATA/INPUT_DATA"
 _RESULTS = "PRODUCT/SUPPORT_DATA/DETAILED_RESULTS"
+_OZONE = "ozone_total_vertical_column"
+#: How the main variable of each other product begins.
+_OTHER_PRODUCTS = {
+    "nitrogendioxide_": "NO2",
+    "formaldehyde_": "HCHO",
+    "sulfurdioxide_": "SO2",
+    "carbonmonoxide_": "CO",
+    "methane_": "CH4",
+    "aerosol_index": "aerosol index",
+    "aerosol_mid_": "aerosol height",
+}
 _COMPARED_SCANLINES = 16  # Those whose positions are compared with the radiance's.
 _LONGEST_PERIOD = np.timedelta64(1, "s")  # About that of TROPOMI's scanlines: 1.08 s, later 0.84 s.
 
@@ -28,38 +42,97 @@ class Sentinel5pClouds(NetcdfReader):
 
     @classmethod
     def identifies(cls, source: Source) -> bool:
-        return _cloud_group(source) is not None
+        if "radiance" in source or not source.locate("PRODUCT/delta_time"):
+            return False
+        of_the_mission = _short_name(source).startswith("L2_") or _other_product(source) is not None
+        layered = source.locate(f"{_INPUT}/cloud_top_pressure") or f"PRODUCT/{_OZONE}" in source
+        return of_the_mission or bool(layered) or _cloud_group(source) is not None
+
+    def refusal(self) -> str | None:
+        if other := _other_product(self.source):
+            return (
+                f"is Sentinel-5P's {other} product, whose clouds and surface are for other wavelengths; "
+                "give the CLOUD or O3 product of that orbit"
+            )
+        if _cloud_group(self.source) is not None:
+            return None
+        if self.source.locate(f"{_INPUT}/cloud_top_pressure"):
+            return (
+                "is the near-real-time (NRTI) O3 product, whose clouds are not supported: they are "
+                "scattering layers, not the reflecting surfaces that amfnet needs; give the CLOUD product, "
+                "or the offline O3"
+            )
+        return "is not a Sentinel-5P CLOUD or O3 file with clouds: it has no cloud_fraction_crb"
 
     def times(self) -> np.ndarray:
         return scanline_times(self.source, "PRODUCT", "milliseconds")
 
     def clouds(self, level1: xr.Dataset) -> xr.Dataset:
         source = self.source
+        if cause := self.refusal():
+            raise InputError(f"{self.path}: {cause}")
         group = _cloud_group(source)
         paths = {name: f"{group}/{name}_crb" for name in ("cloud_fraction", "cloud_pressure", "cloud_albedo")}
         optional = {
             "surface_pressure": f"{_INPUT}/surface_pressure",
             "snow_ice": f"{_INPUT}/snow_ice_flag_nise",
         }
-        if (
-            "PRODUCT/ozone_total_vertical_column" in source
-        ):  # Other products' albedo is for other wavelengths.
+        if source.locate(f"PRODUCT/{_OZONE}"):  # The CLOUD product's albedo is for other wavelengths.
             optional["surface_albedo"] = f"{_INPUT}/surface_albedo"
-        paths |= {name: path for name, path in optional.items() if path in source}
+        paths |= {name: path for name, path in optional.items() if source.locate(path)}
         lines, rows = _pair(level1, source, self.times())
         fields = {}
         for name, path in paths.items():
-            variable = source.variable(path, PIXEL)
+            variable = _pixels(source, path)
             if name.endswith("pressure"):
                 variable = converted(source, path, variable, TO_HPA, "Pa")
             fields[name] = _placed(variable, lines, rows)
         if "snow_ice" in fields:
-            fields["snow_ice"] = indicator(fields["snow_ice"], *SNOW_ICE_CODES)
+            fields["snow_ice"] = derived(
+                _is_snow_or_ice, fields["snow_ice"], _placed(_known(source), lines, rows)
+            )
         return xr.Dataset(fields)
 
 
+def _short_name(source: Source) -> str:
+    """Such as ``L2__O3____``; empty if the file has lost its metadata."""
+    group = "METADATA/GRANULE_DESCRIPTION"
+    if group in source and "ProductShortName" in source.attributes(group):
+        return str(source.attributes(group)["ProductShortName"])
+    named = re.match(r"S5P_\w{4}_(L2_\w{7})_", str(source.attributes().get("id", "")))
+    return named[1] if named else ""
+
+
+def _other_product(source: Source) -> str | None:
+    """The name of the product if it is neither O3 nor CLOUD, from its metadata or its main variable."""
+    short_name = _short_name(source)
+    if short_name.startswith("L2_"):
+        name = short_name.removeprefix("L2_").strip("_")
+        return None if name in ("O3", "CLOUD") else name
+    variables = source.root.groups.get("PRODUCT", source.root).variables
+    for start, name in _OTHER_PRODUCTS.items():
+        if any(variable.removeprefix("PRODUCT").lstrip("_").startswith(start) for variable in variables):
+            return name
+    return None
+
+
 def _cloud_group(source: Source) -> str | None:
-    return next((group for group in (_INPUT, _RESULTS) if f"{group}/cloud_fraction_crb" in source), None)
+    return next((group for group in (_INPUT, _RESULTS) if source.locate(f"{group}/cloud_fraction_crb")), None)
+
+
+def _pixels(source: Source, path: str) -> xr.Variable:
+    return source.variable(source.locate(path) or path, PIXEL)
+
+
+def _known(source: Source) -> xr.Variable:
+    """Finite where the file has a cloud fraction."""
+    return _pixels(source, f"{_cloud_group(source)}/cloud_fraction_crb")
+
+
+def _is_snow_or_ice(code: np.ndarray, cloud_fraction: np.ndarray) -> np.ndarray:
+    """The code of open ocean is also the fill, so only a pixel without clouds either is unknown."""
+    snowy = (code >= SNOW_ICE_CODES[0]) & (code <= SNOW_ICE_CODES[1])
+    return np.where(np.isnan(code) & np.isnan(cloud_fraction), np.nan, snowy)
 
 
 def _placed(variable: xr.Variable, lines: np.ndarray, rows: np.ndarray) -> xr.Variable:
@@ -79,15 +152,15 @@ def _placed(variable: xr.Variable, lines: np.ndarray, rows: np.ndarray) -> xr.Va
 
 def _pair(level1: xr.Dataset, source: Source, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The file's scanline and row for each of level 1, or -1. Either may be a subset of the orbit."""
-    latitude, longitude = (source.variable(f"PRODUCT/{name}", PIXEL) for name in ("latitude", "longitude"))
+    latitude, longitude = (_pixels(source, f"PRODUCT/{name}") for name in ("latitude", "longitude"))
     wanted = level1["time"].values
     lines = _same_times(wanted, own)
     if not (lines >= 0).any():
         raise InputError(f"{source.path}: covers {_span(own)}, but the radiance {_span(wanted)}")
     rows = np.arange(level1.sizes["ground_pixel"])
     if latitude.shape[1] != rows.size:
-        numbered = "PRODUCT/ground_pixel" in source and latitude.shape[1] < rows.size
-        numbers = pd.Index(source.whole("PRODUCT/ground_pixel", ("ground_pixel",)) if numbered else [])
+        name = source.locate("PRODUCT/ground_pixel") if latitude.shape[1] < rows.size else None
+        numbers = pd.Index(source.whole(name, ("ground_pixel",)) if name else [])
         if numbers.empty or not numbers.is_unique:
             raise InputError(
                 f"{source.path}: has {latitude.shape[1]} ground pixels, but the radiance {rows.size}"

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from amfnet.data.instruments.knmi_layout import KnmiReader, band_groups, has_wavelength_polynomials
+from amfnet.data.instruments.knmi_layout import KnmiReader, band_groups, holds
 from amfnet.data.level1.reader import Role
 from amfnet.data.netcdf.source import Source
 from amfnet.physics.window import Window
@@ -19,10 +19,13 @@ class TropomiRadiance(KnmiReader):
 
     @classmethod
     def identifies(cls, source: Source) -> bool:
-        return bool(band_groups(source, cls.role)) and not has_wavelength_polynomials(source, cls.role)
+        if holds(source, cls.role, "wavelength_coefficient"):  # OMI's mark.
+            return False
+        return bool(band_groups(source, cls.role)) or holds(source, cls.role, cls.wavelength_name)
 
-    def wavelengths(self, row: str, channel: str, channels: int) -> xr.Variable:
-        return self.source.variable(f"{self.mode}/INSTRUMENT/{self.wavelength_name}", (row, channel))
+    def wavelengths(self, row: str, channel: str, channels: int) -> dict[str, xr.Variable]:
+        name = self.name(f"INSTRUMENT/{self.wavelength_name}")
+        return {"wavelength": self.source.variable(name, (row, channel))}
 
 
 class TropomiIrradiance(TropomiRadiance):

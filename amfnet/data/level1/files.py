@@ -1,20 +1,26 @@
 """Opening level-1 files of any supported kind, and writing the plain layout."""
 
+import logging
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from amfnet.data.level1.irradiance import with_irradiance
-from amfnet.data.level1.layout import FORMAT_VERSION, check_level1
+from amfnet.data.level1.layout import FORMAT_VERSION, OtherBandError, check_level1
 from amfnet.data.level1.reader import Reader, Role
 from amfnet.data.level1.registry import open_reader, reading
 from amfnet.data.netcdf.stream import write_blocks
 from amfnet.errors import InputError
 from amfnet.physics.window import OZONE_WINDOW, Window
+
+#: A file without the ozone window is opened if it covers this, the heart of every fit of NO2.
+VISIBLE_WINDOW = Window(430.0, 445.0)
+
+_LOG = logging.getLogger(__name__)
 
 
 def open_level1(
@@ -22,48 +28,91 @@ def open_level1(
     irradiance: str | Path | None = None,
     clouds: str | Path | None = None,
     *,
-    window: Window = OZONE_WINDOW,
+    window: Window | None = None,
 ) -> xr.Dataset:
     """Open a level-1 file in the standard layout (docs/files.md), whatever its mission.
 
-    The content decides the reader, and ``window`` the band. ``irradiance`` is the mission's solar file,
-    and ``clouds`` a Sentinel-5P CLOUD or O3 file of the same orbit; they replace what ``path`` holds.
+    The content decides the reader, and ``window`` the band: by default that of ozone or, if the file has
+    only a visible band, that of NO2. ``irradiance`` is the mission's solar file, and ``clouds`` a
+    Sentinel-5P CLOUD or O3 file of the same orbit; they replace what ``path`` holds.
 
     The Dataset is lazy: only what is selected with ``isel`` is read, so the files stay open until
     ``close()`` or the end of a ``with`` block. Fills and flagged radiances are NaN. A file that
     cannot be used raises InputError.
     """
-    with ExitStack() as files:
-        reader = open_reader(path, Role.RADIANCE, window, files)
+    return open_files(Level1Files(path, irradiance, clouds), window)
+
+
+@dataclass(frozen=True)
+class Level1Files:
+    radiance: str | Path
+    irradiance: str | Path | None = None
+    clouds: str | Path | None = None
+
+    @property
+    def names(self) -> str:
+        return ", ".join(Path(path).name for path in astuple(self) if path is not None)
+
+
+def open_files(files: Level1Files, window: Window | None = None, *, flux: bool = True) -> xr.Dataset:
+    """As ``open_level1``. ``flux=False`` leaves the units of radiance unchecked, to look into a bad file.
+
+    ``encoding`` holds the reader's ``product`` and the ``window``.
+    """
+    try:
+        return _open(files, window or OZONE_WINDOW, flux)
+    except OtherBandError as no_ozone_band:
+        if window is not None:
+            raise
+        try:
+            dataset = _open(files, VISIBLE_WINDOW, flux)
+        except OtherBandError:
+            raise no_ozone_band from None
+        grid = dataset["wavelength"].values
+        if not Window(np.nanmin(grid), np.nanmax(grid)).covers(VISIBLE_WINDOW):
+            dataset.close()
+            raise
+        return dataset
+
+
+def _open(files: Level1Files, window: Window, flux: bool) -> xr.Dataset:
+    with ExitStack() as stack:
+        reader = open_reader(files.radiance, Role.RADIANCE, window, stack)
+        encoding = {"source": str(files.radiance), "product": reader.product, "window": window}
         with reading(reader.path):
             dataset = _radiance(reader)
-            dataset.encoding["source"] = str(path)
-            if irradiance is not None or clouds is not None:
+            dataset.encoding = encoding
+            if files.irradiance is not None or files.clouds is not None:
                 dataset = check_level1(dataset, flux=False, window=window)
-        if irradiance is not None:
-            solar_file = open_reader(irradiance, Role.IRRADIANCE, window, files)
+        if files.irradiance is not None:
+            solar_file = open_reader(files.irradiance, Role.IRRADIANCE, window, stack)
             with reading(solar_file.path):
                 dataset = with_irradiance(dataset, solar_file)
-        if clouds is not None:
-            cloud_file = open_reader(clouds, Role.CLOUDS, window, files)
+        if files.clouds is not None:
+            cloud_file = open_reader(files.clouds, Role.CLOUDS, window, stack)
             with reading(cloud_file.path):
                 dataset = dataset.assign(cloud_file.clouds(dataset).data_vars)
-        names = [Path(name).name for name in (path, irradiance, clouds) if name is not None]
-        dataset.attrs["input_files"] = ", ".join(names)
-        dataset.encoding["source"] = str(path)
-        dataset = check_level1(dataset, window=window)
-        dataset.set_close(files.pop_all().close)
+        dataset.attrs["input_files"] = files.names
+        dataset.encoding = encoding
+        dataset = check_level1(dataset, flux=flux, window=window)
+        dataset.set_close(stack.pop_all().close)
+    _LOG.info("%s: read as %s, for %s", files.radiance, reader.product, window)
     return dataset
 
 
 def _radiance(reader: Reader) -> xr.Dataset:
+    """What the reader gives, with the attributes that say where it is from."""
     if reader.role is Role.IRRADIANCE:
-        cause = "holds only the solar irradiance; give it with --irradiance"
-    elif reader.role is Role.CLOUDS:
-        cause = f"is {reader.product}, not level 1; it can serve as --clouds"
-    else:
-        return reader.radiance()
-    raise InputError(f"{reader.path}: {cause}, beside a radiance file")
+        raise InputError(
+            f"{reader.path}: holds only the solar irradiance; "
+            "give it with --irradiance, beside a radiance file"
+        )
+    if reader.role is Role.CLOUDS:
+        use = "" if reader.refusal() else "; it can serve as --clouds, beside a radiance file"
+        raise InputError(f"{reader.path}: is {reader.product}, not level 1{use}")
+    dataset = reader.radiance()
+    known = {"instrument": reader.instrument, "source": reader.credit, "reader_notes": " ".join(reader.notes)}
+    return dataset.assign_attrs({name: text for name, text in known.items() if text})
 
 
 @dataclass(frozen=True)
@@ -82,6 +131,8 @@ def survey(path: str | Path, window: Window = OZONE_WINDOW) -> Survey:
     with ExitStack() as files:
         reader = open_reader(path, Role.RADIANCE, window, files)
         with reading(reader.path):
+            if cause := reader.refusal():
+                raise InputError(f"{path}: {cause}")
             times = reader.times()
     if np.isnat(times).all():
         raise InputError(f"{path}: has no valid time")

@@ -9,6 +9,7 @@ from amfnet.physics.window import Window
 
 _SUN_WATTS = 1.0  # W m-2 nm-1 from 320 to 500 nm, to within a factor of two.
 _REFLECTANCE = (0.01, 10.0)  # Any sunlit scene, with a wide margin.
+_RELATIVE_NOISE = ("db", "decibel", "decibels", "%", "percent", "per cent")
 _SUNLIT_DEG = 88  # Beyond this solar zenith angle, dividing by its cosine says little.
 _BRIGHTEST_SCANLINES = 4  # Those whose radiance is read.
 _CHANNELS_EACH_SIDE = 2  # Of the window's centre.
@@ -34,6 +35,8 @@ def match_flux_units(dataset: xr.Dataset, sample: xr.Dataset, window: Window, so
             )
         sun = _typical_sun(unit, window)
     dataset.variables["radiance"].attrs["units"] = f"{unit} sr-1" if unit else stated or "1"
+    if "radiance_noise" in dataset:
+        _check_noise_unit(dataset["radiance_noise"].attrs.get("units"), unit, source)
 
     if "cloud_fraction" in dataset:  # The absolute level matters only where clouds are derived from it.
         return
@@ -64,6 +67,14 @@ def _match_irradiance(dataset: xr.Dataset, radiance_stated: str | None, source: 
         unit = sun_unit
     irradiance.attrs["units"] = unit or sun_stated or radiance_stated or "1"
     return unit
+
+
+def _check_noise_unit(stated: object, radiance_unit: str | None, source: object) -> None:
+    """Refuse a noise that says it is relative, as the missions' own often is, or in another flux unit."""
+    unit = units.flux_unit(stated)
+    relative = str(stated).strip().casefold() in _RELATIVE_NOISE
+    if relative or (unit and radiance_unit and unit != radiance_unit):
+        raise InputError(f"{source}: radiance_noise is in {stated!r}; it must be in the units of radiance")
 
 
 def _unit_from_size(sample: xr.Dataset, window: Window) -> str | None:

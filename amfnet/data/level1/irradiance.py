@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from amfnet.data.level1.layout import ROW_SPECTRUM
-from amfnet.data.level1.reader import Reader
+from amfnet.data.level1.reader import SUN_DISTANCE, Reader
 from amfnet.data.level1.registry import readers
 from amfnet.errors import InputError
 
 
 def with_irradiance(level1: xr.Dataset, solar_file: Reader) -> xr.Dataset:
-    """Level 1 with the irradiance of a solar file, cut to the radiance's channels."""
+    """Level 1 with the irradiance of a solar file, at the radiance's distance and on its channels."""
     sun = solar_file.irradiance()
     instrument = level1.attrs["instrument"]
     missions = {reader.instrument for reader in readers()} - {""}
@@ -23,9 +23,13 @@ def with_irradiance(level1: xr.Dataset, solar_file: Reader) -> xr.Dataset:
             f"{solar_file.path}: has {sun.sizes['ground_pixel']} detector rows, "
             f"but the radiance {level1.sizes['ground_pixel']}"
         )
+    if SUN_DISTANCE in sun.attrs and SUN_DISTANCE in level1.attrs:
+        inverse_square = (sun.attrs[SUN_DISTANCE] / level1.attrs[SUN_DISTANCE]) ** 2
+        sun["irradiance"] = sun["irradiance"].copy(data=sun["irradiance"].values * inverse_square)
+    spectra = sun[["irradiance", "irradiance_wavelength"]]
     if sun.sizes["spectral_channel"] != level1.sizes["spectral_channel"]:
-        sun = _on_channels(sun, level1["wavelength"].values, solar_file.window.centre_nm)
-    return level1.assign(sun.data_vars)
+        spectra = _on_channels(spectra, level1["wavelength"].values, solar_file.window.centre_nm)
+    return level1.assign({**sun.data_vars, **spectra.data_vars})
 
 
 def _on_channels(sun: xr.Dataset, grid_nm: np.ndarray, centre_nm: float) -> xr.Dataset:

@@ -12,6 +12,7 @@ from amfnet.data.netcdf.limits import check_sizes
 from amfnet.data.netcdf.source import without_fills
 from amfnet.data.netcdf.times import decode_time
 from amfnet.errors import InputError
+from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.window import OZONE_WINDOW, Window
 
 FORMAT_VERSION = 1
@@ -22,6 +23,10 @@ ROW_SPECTRUM = ("ground_pixel", "spectral_channel")
 CORNERS = (*PIXEL, "corner")
 ANGLES = ("solar_zenith_angle", "viewing_zenith_angle", "solar_azimuth_angle", "viewing_azimuth_angle")
 REQUIRED = ("radiance", "wavelength", "time", "latitude", "longitude", *ANGLES)
+
+
+class OtherBandError(InputError):
+    """The file is sound, but does not hold the fit window."""
 
 
 class Quantity(NamedTuple):
@@ -36,10 +41,12 @@ VARIABLES = {
     "radiance": Quantity(SPECTRUM),
     "radiance_noise": Quantity(SPECTRUM),
     "wavelength": Quantity(ROW_SPECTRUM, "wavelength"),
+    "wavelength_offset": Quantity(PIXEL, "wavelength"),
     "irradiance": Quantity(ROW_SPECTRUM),
     "irradiance_wavelength": Quantity(ROW_SPECTRUM, "wavelength"),
     "slit_fwhm": Quantity(("ground_pixel",), "wavelength"),
     "slit_shape": Quantity(("ground_pixel",)),
+    "slit_asymmetry": Quantity(("ground_pixel",)),
     "latitude": Quantity(PIXEL, "angle"),
     "longitude": Quantity(PIXEL, "angle"),
     **dict.fromkeys(ANGLES, Quantity(PIXEL, "angle")),
@@ -52,8 +59,11 @@ VARIABLES = {
     "cloud_fraction": Quantity(PIXEL, "fraction"),
     "cloud_albedo": Quantity(PIXEL, "fraction"),
     "snow_ice": Quantity(PIXEL),
+    "eclipse": Quantity(PIXEL),
+    "ozone_profile_apriori": Quantity((*PIXEL, "layer"), "column"),
 }
 
+_PROFILE_TOTAL_DU = (20.0, 2000.0)  # Beyond any ozone column, and far from every other unit.
 _SAMPLED_SCANLINES = 48  # Enough to show a wrong unit, and quick to read.
 
 
@@ -75,10 +85,13 @@ def check_level1(dataset: xr.Dataset, *, flux: bool = True, window: Window = OZO
     if "spectral_channel" not in dataset["radiance"].dims:
         found = ", ".join(map(str, dataset["radiance"].dims))
         raise InputError(f"{source}: radiance has dimensions ({found}), not ({', '.join(SPECTRUM)})")
-    sizes = {"scanline": 1, "ground_pixel": 1, "corner": 4} | {str(k): n for k, n in dataset.sizes.items()}
+    sizes = {"scanline": 1, "ground_pixel": 1, "corner": 4, "layer": N_LAYERS}
+    sizes |= {str(dim): size for dim, size in dataset.sizes.items()}
     check_sizes(sizes, source)
     if sizes["corner"] != 4:
         raise InputError(f"{source}: corner has size {sizes['corner']:,}, not 4")
+    if "ozone_profile_apriori" in dataset:
+        _check_layers(dataset.variables["ozone_profile_apriori"], source)
 
     known = {
         name: _conform(name, dataset.variables[name], sizes, source) for name in VARIABLES if name in dataset
@@ -103,6 +116,14 @@ def check_version(attributes: dict[Any, Any], source: object) -> None:
     if str(version).strip() not in ("1", "1.0"):
         raise InputError(
             f"{source}: has format_version {version}, and this amfnet reads only {FORMAT_VERSION}"
+        )
+
+
+def _check_layers(profile: xr.Variable, source: object) -> None:
+    if profile.sizes.get("layer") != N_LAYERS:
+        raise InputError(
+            f"{source}: ozone_profile_apriori needs a dimension layer of {N_LAYERS} Umkehr layers, from the "
+            f"surface up; it has {dict(profile.sizes)}"
         )
 
 
@@ -170,7 +191,7 @@ def _check_wavelengths(dataset: xr.Dataset, window: Window, source: object) -> N
         if wrong := units.betrayed_unit(values, "wavelength"):
             raise InputError(f"{source}: the values of {name} look like {wrong}; they must be in nm")
         if not window.contains(values).any():
-            raise InputError(
+            raise OtherBandError(
                 f"{source}: {name} covers {np.nanmin(values):.1f}-{np.nanmax(values):.1f} nm and misses the "
                 f"fitting window, {window}"
             )
@@ -190,9 +211,28 @@ def _check_values(sample: xr.Dataset, source: object) -> None:
             continue
         if wrong := units.betrayed_unit(sample[name].values, kind):
             raise InputError(f"{source}: the values of {name} look like {wrong}; they must be {_in(kind)}")
+    if "ozone_profile_apriori" in sample:
+        _check_profiles(sample["ozone_profile_apriori"].values, source)
     if units.in_radians(*(sample[name].values for name in (*ANGLES[:2], "latitude"))):
         raise InputError(
             f"{source}: the values of solar_zenith_angle look like radians; they must be in degrees"
+        )
+
+
+def _check_profiles(profiles_du: np.ndarray, source: object) -> None:
+    """Refuse a priori profiles (..., layer) that are, on the whole, in another unit or upside down."""
+    complete = profiles_du[np.isfinite(profiles_du).all(axis=-1) & profiles_du.any(axis=-1)]
+    if not complete.size:
+        return
+    typical = np.median(complete, axis=0)
+    if not _PROFILE_TOTAL_DU[0] <= typical.sum() <= _PROFILE_TOTAL_DU[1]:
+        raise InputError(
+            f"{source}: ozone_profile_apriori sums to {typical.sum():.3g}; it must hold partial columns in DU"
+        )
+    # The three layers above 4 hPa hold some 15 DU, and the top one under 2. The lowest hold more.
+    if typical[-3:].sum() > typical[:3].sum() and typical[-1] > 2 * typical[0]:
+        raise InputError(
+            f"{source}: ozone_profile_apriori runs from the top down; it must start at the surface"
         )
 
 

@@ -2,14 +2,15 @@
 
 import glob
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from amfnet.data.level1.files import survey
-from amfnet.data.level1.reader import NETCDF_SUFFIXES, SAME_SCANLINE, Role
+from amfnet.data.level1.reader import NETCDF_SUFFIXES as NETCDF_SUFFIXES
+from amfnet.data.level1.reader import SAME_SCANLINE, Role
+from amfnet.data.level1.registry import level1_suffixes
 from amfnet.errors import InputError
 from amfnet.physics.window import OZONE_WINDOW, Window
 
@@ -20,7 +21,7 @@ def expand(sources: Iterable[Path]) -> dict[Path, bool]:
     for source in sources:
         if source.is_dir():
             paths = [
-                p for p in source.glob("[!.]*") if p.suffix.lower() in NETCDF_SUFFIXES and not p.is_dir()
+                p for p in source.glob("[!.]*") if p.suffix.lower() in level1_suffixes() and not p.is_dir()
             ]
         else:  # Windows shells leave patterns to the program.
             paths = [] if source.exists() else [Path(name) for name in glob.glob(str(source))]
@@ -64,15 +65,20 @@ class Companions:
         self._by_time = len(files) > 1 or not all(files.values())
         if not self._by_time:
             return
+        causes = []
         for path in files:
-            with suppress(InputError):  # Folders hold other files too. An orbit left without one says so.
+            try:
                 found = survey(path, window)
-                if found.role is self._role:
-                    self._candidates.append(
-                        _Candidate(path, found.instrument, found.times[0], found.times[-1])
-                    )
+            except InputError as error:  # Folders hold other files too. An orbit left without one says so.
+                causes.append(str(error))
+                continue
+            if found.role is self._role:
+                self._candidates.append(_Candidate(path, found.instrument, found.times[0], found.times[-1]))
         if not self._candidates:
-            raise InputError(f"{', '.join(map(str, sources))}: no readable file there can serve as --{role}")
+            example = f" ({causes[0]})" if causes else ""
+            raise InputError(
+                f"{', '.join(map(str, sources))}: no readable file there can serve as --{role}{example}"
+            )
         self.paths = [candidate.path for candidate in self._candidates]
 
     def choose(self, level1: Path) -> Path | None:

@@ -9,6 +9,7 @@ from amfnet.data.level1.layout import VARIABLES, check_time, check_version
 from amfnet.data.level1.reader import NetcdfReader
 from amfnet.data.netcdf.limits import check_sizes
 from amfnet.data.netcdf.source import Source
+from amfnet.data.netcdf.times import scanline_times
 
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 
@@ -22,8 +23,21 @@ class PlainLayout(NetcdfReader):
         return "radiance" in source
 
     def times(self) -> np.ndarray:
-        time = self.source.variable("time")
-        return check_time(time, time.sizes.get("scanline", 1), self.path).values
+        check_sizes({"scanline": self._scanlines}, self.path)
+        return check_time(self._time(), self._scanlines, self.path).values
+
+    @property
+    def _scanlines(self) -> int:
+        dimensions = self.source.root.dimensions
+        return len(dimensions["scanline"]) if "scanline" in dimensions else 1
+
+    def _time(self) -> xr.Variable:
+        """A file made from a mission's may have kept its clock: one ``time``, and ``delta_time`` after it."""
+        if "delta_time" in self.source and (
+            "time" not in self.source or self.source["time"].size < self._scanlines
+        ):
+            return xr.Variable("scanline", scanline_times(self.source, "", "milliseconds"))
+        return self.source.variable("time")
 
     def radiance(self) -> xr.Dataset:
         source = self.source
@@ -32,8 +46,10 @@ class PlainLayout(NetcdfReader):
         check_sizes({name: len(dim) for name, dim in source.root.dimensions.items()}, self.path)
         variables = {}
         for name, stored in source.root.variables.items():
-            if name in VARIABLES or name == "time":
+            if name in VARIABLES:
                 variables[name] = source.variable(name)
+            elif name in ("time", "delta_time"):
+                variables["time"] = self._time()
             elif _is_numeric_field(stored) and name not in source.root.dimensions:
                 plain_integers = stored.dtype.kind != "f" and not _PACKING & set(stored.ncattrs())
                 variables[name] = source.variable(name, raw=plain_integers)

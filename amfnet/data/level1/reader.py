@@ -9,6 +9,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 import xarray as xr
 
+from amfnet.data.level1.layout import OtherBandError
 from amfnet.data.netcdf.source import Source
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
@@ -16,6 +17,8 @@ from amfnet.physics.window import Window
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".hdf5")
 #: Times in two files that differ by less than this are of one scanline: half of TROPOMI's period.
 SAME_SCANLINE = np.timedelta64(400, "ms")
+#: The attribute of a reader's Dataset that gives the Earth-Sun distance, in AU, at which its flux holds.
+SUN_DISTANCE = "sun_distance_au"
 
 _HEAD_BYTES = 4096  # Enough for the header that identifies a binary product.
 _Band = TypeVar("_Band")
@@ -69,10 +72,14 @@ class Reader(ABC):
     product: ClassVar[str]
     #: The endings by which its files are found in a folder. They play no part in recognising a file.
     suffixes: ClassVar[tuple[str, ...]] = NETCDF_SUFFIXES
+    #: The credit that the data's licence asks for.
+    credit: ClassVar[str] = ""
     role: ClassVar[Role] = Role.RADIANCE
 
     def __init__(self, file: InputFile, window: Window) -> None:
         self.path, self.window = file.path, window
+        #: What the reader had to decide about this file, in sentences for the user.
+        self.notes: list[str] = []
 
     @classmethod
     @abstractmethod
@@ -88,12 +95,20 @@ class Reader(ABC):
         raise InputError(f"{self.path}: is {self.product}, which holds no radiance")
 
     def irradiance(self) -> xr.Dataset:
-        """``irradiance`` and ``irradiance_wavelength`` (ground_pixel, spectral_channel) of a solar file."""
+        """``irradiance`` and ``irradiance_wavelength`` (ground_pixel, spectral_channel) of a solar file.
+
+        It may add the slit. If it and the radiance both have the attribute SUN_DISTANCE, the irradiance is
+        brought to the radiance's distance.
+        """
         raise InputError(f"{self.path}: is {self.product}, not an irradiance file")
 
     def clouds(self, level1: xr.Dataset) -> xr.Dataset:
         """Cloud and surface variables on the pixels of ``level1``; NaN where the file has no such pixel."""
         raise InputError(f"{self.path}: is not a Sentinel-5P CLOUD or O3 file, but {self.product}")
+
+    def refusal(self) -> str | None:
+        """Why this file cannot serve in its role, if it is a sister product of the one that can."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Release what the reader itself has opened."""
@@ -103,7 +118,7 @@ class Reader(ABC):
         for name, covered in bands.items():
             if covered.covers(self.window):
                 return name
-        raise InputError(f"{self.path}: no band of {self.instrument} that is read covers {self.window}")
+        raise OtherBandError(f"{self.path}: no band of {self.instrument} that is read covers {self.window}")
 
 
 class NetcdfReader(Reader):

@@ -13,13 +13,19 @@ from amfnet.data.netcdf.source import LOCK
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
 
-_LEVEL2_NAMES = ("PRODUCT", "ozone_total_column", "O3_column_number_density")
+_LEVEL2_NAMES = ("PRODUCT", "ozone_total_column", "O3_column_number_density", "TOTAL_COLUMNS", "product")
 
 
 @cache
 def readers() -> tuple[type[Reader], ...]:
     """The missions' readers, then that of the plain layout, which any file with a ``radiance`` may be."""
     return (*implementations(Reader, instruments), PlainLayout)
+
+
+@cache
+def level1_suffixes() -> frozenset[str]:
+    """The endings, in lower case, of the files that are taken from a folder."""
+    return frozenset(suffix for reader in readers() for suffix in reader.suffixes)
 
 
 def open_reader(path: str | Path, role: Role, window: Window, files: ExitStack) -> Reader:

@@ -1,6 +1,7 @@
 """Variables whose values are read, or computed, only for the part that is selected."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -64,6 +65,18 @@ def derived(function: Callable[..., np.ndarray], *inputs: xr.Variable, **attrs: 
         return function(*blocks)
 
     return lazy_variable(first.dims, first.shape, np.result_type(first.dtype, np.float32), read, **attrs)
+
+
+def remembered(variable: xr.Variable) -> xr.Variable:
+    """The same variable, but each thread keeps the part that it read last, for others derived from it."""
+    latest = threading.local()
+
+    def read(key: Key) -> np.ndarray:
+        if getattr(latest, "key", None) != key:
+            latest.values, latest.key = variable[key].values, key
+        return latest.values.copy()
+
+    return lazy_variable(variable.dims, variable.shape, variable.dtype, read, **variable.attrs)
 
 
 def spread(size: int, at_most: int) -> slice:

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from amfnet.data.netcdf.limits import MAX_CACHE_BYTES, MAX_CHUNK_BYTES, MAX_SCAN
 from amfnet.errors import InputError
 
 LOCK = threading.RLock()  # The netCDF library is not thread-safe, and a Dask worker has threads.
-FILL_ABOVE = 1e30  # netCDF's default fill, 9.97e36, often goes undeclared.
+FILL_ABOVE = 0.999e30  # Fills often go undeclared: netCDF's own 9.97e36, NASA's -1.27e30, and -1e30.
 
 #: How the files begin that the netCDF library opens: HDF5, and netCDF-3.
 SIGNATURES = (b"\x89HDF", b"CDF")
@@ -25,7 +26,8 @@ _ARCHIVE_SIGNATURES = (b"PK", b"\x1f\x8b")  # zip and gzip.
 _PLAIN_CACHE_BYTES = 2**22  # Chunks that are not compressed are cheap to read again.
 _CACHE_SLOTS = 10_007  # HDF5 wants a prime, well above the number of chunks that are cached.
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "valid_min", "valid_max",
-            "valid_range", "_Unsigned", "coordinates"}  # fmt: skip
+            "valid_range", "_Unsigned", "coordinates", "FillValue", "MissingValue", "ScaleFactor",
+            "Offset"}  # fmt: skip
 
 
 class Source:
@@ -88,6 +90,14 @@ class Source:
             raise InputError(f"{self.path}: has no variable {name}")
         return self.root[name]
 
+    def locate(self, path: str) -> str | None:
+        """The name under which the file holds a variable, allowing for tools that flatten groups.
+
+        xarray and NCO keep only the last part of the path. OPeNDAP servers join its parts with underscores.
+        """
+        names = (path, path.replace("/", "_"), path.replace("/", "__"), path.rpartition("/")[2])
+        return next((name for name in names if name in self), None)
+
     def attributes(self, name: str = "") -> dict[str, Any]:
         """The attributes of a variable or group, or of the file, without those that describe packing."""
         holder = self[name] if name else self.root
@@ -100,28 +110,32 @@ class Source:
         *,
         raw: bool = False,
         pick: dict[str, int] | None = None,
+        axes: Sequence[str] | None = None,
     ) -> xr.Variable:
         """A lazy variable, unpacked, with NaN for fills; if ``raw``, as stored.
 
         ``dims`` are the dimensions wanted, in order. Any other must have size 1, or be given an index
-        in ``pick``, and is dropped.
+        in ``pick``, and is dropped. ``axes`` names the stored dimensions by their position, for a file
+        whose own names say nothing; it may leave out leading ones of size 1.
         """
         stored = self[name]
         if not isinstance(stored, netCDF4.Variable) or np.dtype(stored.dtype).kind not in "iuf":
             raise InputError(f"{self.path}: {name} does not hold numbers")
-        sizes = dict(zip(stored.dimensions, stored.shape, strict=True))
-        wanted = tuple(stored.dimensions if dims is None else dims)
+        names = stored.dimensions if axes is None else self._named_by_position(name, axes)
+        sizes = dict(zip(names, stored.shape, strict=True))
+        wanted = tuple(dims if dims is not None else axes if axes is not None else names)
         fixed = {dim: 0 for dim, size in sizes.items() if size == 1 and dim not in wanted} | (pick or {})
-        kept = [dim for dim in stored.dimensions if dim not in fixed]
+        kept = [dim for dim in names if dim not in fixed]
         if sorted(kept) != sorted(wanted) or len(sizes) < stored.ndim:
             raise InputError(
                 f"{self.path}: {name} has dimensions ({', '.join(stored.dimensions)}), "
                 f"where ({', '.join(wanted)}) are expected"
             )
         check_sizes(sizes | {"ground_pixel": sizes.get("ground_pixel", sizes.get("pixel", 1))}, self.path)
-        self._size_cache(name, stored)
+        self._size_cache(name, stored, names)
         dtype = stored.dtype if raw else np.result_type(stored.dtype, np.float32).newbyteorder("=")
         order = [kept.index(dim) for dim in wanted]
+        packing = _HdfPacking.of(stored)
 
         def read(key: Key) -> np.ndarray:
             parts = dict(zip(wanted, key, strict=True)) | fixed
@@ -135,18 +149,28 @@ class Source:
                     raise InputError(f"{self.path}: is damaged, {name} cannot be read ({error})") from None
             if not raw:
                 values = without_fills(np.ma.filled(np.ma.asarray(values).astype(dtype, copy=False), np.nan))
+                values = packing.undo(values)
             return np.asarray(values).transpose(order)
 
         return lazy_variable(wanted, [sizes[dim] for dim in wanted], dtype, read, **self.attributes(name))
 
-    def whole(self, name: str, dims: Sequence[str] | None = None) -> np.ndarray:
+    def _named_by_position(self, name: str, axes: Sequence[str]) -> tuple[str, ...]:
+        shape = self[name].shape
+        leading = len(shape) - len(axes)
+        if leading < 0 or any(size != 1 for size in shape[:leading]):
+            raise InputError(f"{self.path}: {name} has shape {shape}, where ({', '.join(axes)}) are expected")
+        return (*(f"leading_{axis}" for axis in range(leading)), *axes)
+
+    def whole(
+        self, name: str, dims: Sequence[str] | None = None, axes: Sequence[str] | None = None
+    ) -> np.ndarray:
         """The values of a small variable, as float64."""
-        variable = self.variable(name, dims)
+        variable = self.variable(name, dims, axes=axes)
         if math.prod(variable.shape) > MAX_SCANLINE_VALUES:
             raise InputError(f"{self.path}: {name} has more values than the limit of {MAX_SCANLINE_VALUES:,}")
         return variable.values.astype(float)
 
-    def _size_cache(self, name: str, stored: Any) -> None:
+    def _size_cache(self, name: str, stored: Any, dims: Sequence[str]) -> None:
         """Cache one row of compressed chunks: each is unpacked once, and memory does not grow."""
         chunks = stored.chunking()
         if not isinstance(chunks, list):
@@ -162,10 +186,38 @@ class Source:
             )
         across = math.prod(
             -(-length // chunk)
-            for dim, length, chunk in zip(stored.dimensions, stored.shape, chunks, strict=True)
+            for dim, length, chunk in zip(dims, stored.shape, chunks, strict=True)
             if dim != "scanline"
         )
         stored.set_var_chunk_cache(size=max(size, min(size * across, MAX_CACHE_BYTES)), nelems=_CACHE_SLOTS)
+
+
+@dataclass(frozen=True)
+class _HdfPacking:
+    """Fills and scaling under the names of HDF-EOS and its kin, which the netCDF library ignores."""
+
+    fills: tuple[float, ...]
+    scale: float
+    offset: float
+
+    @classmethod
+    def of(cls, stored: Any) -> "_HdfPacking":
+        def number(name: str, default: float) -> float:
+            try:
+                return float(np.ravel(stored.getncattr(name))[0])  # Some products write it as text.
+            except (AttributeError, ValueError, IndexError):
+                return default
+
+        fills = (number("FillValue", np.nan), number("MissingValue", np.nan))
+        known = tuple(fill for fill in fills if abs(fill) < FILL_ABOVE)
+        if "scale_factor" in stored.ncattrs():  # A converter has added netCDF's name, and the library scales.
+            return cls(known, 1.0, 0.0)
+        return cls(known, number("ScaleFactor", 1.0), number("Offset", 0.0))
+
+    def undo(self, values: np.ndarray) -> np.ndarray:
+        for fill in self.fills:
+            values = np.where(values == fill, np.nan, values)
+        return values if (self.scale, self.offset) == (1, 0) else self.offset + self.scale * values
 
 
 def without_fills(values: np.ndarray) -> np.ndarray:

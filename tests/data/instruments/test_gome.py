@@ -25,10 +25,11 @@ def test_gome_precision_may_be_absolute_or_relative(tmp_path, truth, absolute):
     precision = 0.002 * (truth.radiance.values if absolute else np.ones(truth.radiance.shape))
     path = write_gome(tmp_path / "gome.nc", truth, precision=precision)
     with netCDF4.Dataset(path, "a") as file:
-        file["MODE_NADIR/BAND_2B/OBSERVATIONS/spectral_index"][0, 2, 1] = -1
+        file["MODE_NADIR/BAND_2B/OBSERVATIONS/spectral_index"][0, 2, 1:] = [-1, 2]
     expected = 0.002 * truth.radiance
     with open_level1(path) as read:
         np.testing.assert_allclose(read.radiance_noise, expected, rtol=1e-6)
+        np.testing.assert_allclose(read.wavelength_offset[2], [0, np.nan, 0.03], atol=1e-4)
         assert np.argwhere(np.isnan(read.radiance.values).any(axis=2)).tolist() == [[2, 1]]
 
 

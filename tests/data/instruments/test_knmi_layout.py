@@ -39,7 +39,7 @@ def test_quality_flags_and_fills_become_nan_and_nothing_else_does(tmp_path, trut
         for channel, bit in enumerate((1, 2, 4, 16, 32, 64)):
             observations["spectral_channel_quality"][0, 0, 1, channel] = bit
             bad[0, 1, channel] = True
-        observations["ground_pixel_quality"][0, 1] = [32, 2 | 4 | 16, 128]  # Glint and the like pass.
+        observations["ground_pixel_quality"][0, 1] = [32, 1 | 2 | 4 | 16, 128]  # Glint and the like pass.
         bad[1, [0, 2]] = True
         observations["radiance"][0, 2, 0, 5] = 9.96921e36
         bad[2, 0, 5] = True
@@ -49,6 +49,7 @@ def test_quality_flags_and_fills_become_nan_and_nothing_else_does(tmp_path, trut
         np.testing.assert_array_equal(np.isnan(read.isel(part).radiance), bad[1:3, :, 3:9])
         np.testing.assert_array_equal(np.isnan(read.radiance), bad)
         np.testing.assert_array_equal(np.isnan(read.radiance_noise), bad)
+        assert np.argwhere(read.eclipse.values > 0).tolist() == [[1, 1]]
         assert np.argwhere(np.isnan(read.wavelength.values)).tolist() == [[2, 0]]
 
 

@@ -17,3 +17,4 @@ def test_omi_row_anomaly_and_drifting_wavelengths(tmp_path, truth):
     with open_level1(path) as read:
         assert np.argwhere(np.isnan(read.radiance.values).all(axis=2)).tolist() == [[3, 1], [4, 1], [5, 1]]
         np.testing.assert_allclose(read.wavelength, truth.wavelength, atol=1e-9)
+        np.testing.assert_allclose(read.wavelength_offset[1:, 2], [-0.02, -0.01, 0, 0.01, 0.02], atol=1e-7)

@@ -21,7 +21,7 @@ def test_cloud_product_gives_snow_but_not_its_red_albedo(tmp_path, truth):
         assert "surface_albedo" not in read
         assert read.snow_ice[2:4].values.tolist() == [[0, 0, 1], [1, 1, 0]]
         np.testing.assert_allclose(read.cloud_pressure[2:5], truth.cloud_pressure[2:5], rtol=1e-6)
-        assert np.isnan(read.cloud_fraction[[0, 1, 5]]).all()
+        assert np.isnan(read.cloud_fraction[[0, 1, 5]]).all() and np.isnan(read.snow_ice[[0, 1, 5]]).all()
 
 
 def test_clouds_from_the_real_sentinel5p_subset_land_on_their_pixels(tmp_path, shared):

@@ -7,6 +7,8 @@ import xarray as xr
 
 from amfnet.data.level1.files import open_level1, write_level1
 from amfnet.data.level1.layout import check_level1
+from amfnet.errors import InputError
+from amfnet.physics.window import OZONE_WINDOW
 from tests.data.instruments.mission_files import swath
 
 
@@ -72,3 +74,11 @@ def test_packed_values_and_every_kind_of_fill(tmp_path, level1):
         assert np.isnan(read.radiance[0, 0, :3]).all() and np.isnan(read.radiance).sum() == 3
         np.testing.assert_allclose(read.cloud_fraction, level1.cloud_fraction, atol=1e-4)
     assert np.isnan(check_level1(level1).radiance).sum() == 3
+
+
+def test_a_file_of_the_visible_band_opens_unless_ozone_is_asked_for(shared):
+    path = shared / "data" / "scenes_no2.nc"
+    with open_level1(path) as read:
+        xr.testing.assert_equal(read, xr.load_dataset(path))
+    with pytest.raises(InputError, match="misses the fitting window, 325-335 nm"):
+        open_level1(path, window=OZONE_WINDOW)

@@ -71,3 +71,30 @@ def test_a_few_wild_pixels_pass_unchanged(level1):
     level1.surface_pressure[1] = 101325
     level1.solar_zenith_angle[2, 0] = 400
     xr.testing.assert_equal(check_level1(level1), level1)
+
+
+PROFILE_DU = np.array([15.0, 12, 25, 58, 74, 66, 41, 21, 9, 3, 1.4])
+
+
+def test_one_a_priori_profile_serves_every_pixel_and_eclipse_may_be_boolean(level1):
+    checked = check_level1(
+        level1.assign(ozone_profile_apriori=("layer", PROFILE_DU), eclipse=level1.latitude > 0)
+    )
+    assert checked.ozone_profile_apriori.dims == ("scanline", "ground_pixel", "layer")
+    np.testing.assert_array_equal(checked.ozone_profile_apriori[3, 2], PROFILE_DU)
+    np.testing.assert_array_equal(checked.eclipse > 0, level1.latitude > 0)
+
+
+@pytest.mark.parametrize(
+    ("profile", "message"),
+    [
+        (("layer", PROFILE_DU[:10]), "11 Umkehr layers"),
+        (("level", PROFILE_DU), "needs a dimension layer"),
+        (("layer", PROFILE_DU[::-1]), "from the top down"),
+        (("layer", PROFILE_DU / 2241), "partial columns in DU"),
+        (("layer", PROFILE_DU, {"units": "ppmv"}), "must be in DU"),
+    ],
+)
+def test_an_a_priori_with_another_meaning_is_refused(level1, profile, message):
+    with pytest.raises(InputError, match=message):
+        check_level1(level1.assign(ozone_profile_apriori=profile))
