@@ -24,6 +24,17 @@ def distance_km(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
 
 
+def bearing(
+    latitude_deg: ArrayLike, longitude_deg: ArrayLike, to_latitude_deg: ArrayLike, to_longitude_deg: ArrayLike
+) -> np.ndarray:
+    """The azimuth, clockwise from north, at which the great circle to another place sets out."""
+    start, end = np.radians(latitude_deg), np.radians(to_latitude_deg)
+    apart = np.radians(np.subtract(to_longitude_deg, longitude_deg))
+    east = np.cos(end) * np.sin(apart)
+    north = np.cos(start) * np.sin(end) - np.sin(start) * np.cos(end) * np.cos(apart)
+    return np.degrees(np.arctan2(east, north))
+
+
 def destination(
     latitude_deg: np.ndarray, longitude_deg: np.ndarray, azimuth_deg: np.ndarray, path_km: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,8 @@ import xarray as xr
 from amfnet.data.level1.irradiance import with_irradiance
 from amfnet.data.level1.layout import FORMAT_VERSION, OtherBandError, check_level1
 from amfnet.data.level1.reader import Reader, Role
-from amfnet.data.level1.registry import open_reader, reading
+from amfnet.data.level1.registry import open_reader
+from amfnet.data.netcdf.source import reading
 from amfnet.data.netcdf.stream import write_blocks
 from amfnet.errors import InputError
 from amfnet.physics.window import OZONE_WINDOW, Window

@@ -1,7 +1,6 @@
 """Choosing the reader of a file."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from functools import cache
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from amfnet.data import instruments
 from amfnet.data.discovery import implementations
 from amfnet.data.level1.plain import PlainLayout
 from amfnet.data.level1.reader import InputFile, Reader, Role
-from amfnet.data.netcdf.source import LOCK
+from amfnet.data.netcdf.source import reading
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
 
@@ -39,21 +38,6 @@ def open_reader(path: str | Path, role: Role, window: Window, files: ExitStack) 
             if reader.accepts(file):
                 return files.enter_context(closing(reader(file, window)))
         raise _unknown(file, role)
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Report a file that is damaged, or whose parts contradict each other, as bad input."""
-    try:
-        with LOCK:
-            yield
-    except InputError:
-        raise
-    except (RuntimeError, OSError) as error:
-        raise InputError(f"{path}: is damaged ({error})") from None
-    except (ValueError, IndexError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{path}: does not have the expected layout ({cause})") from error
 
 
 def _unknown(file: InputFile, role: Role) -> InputError:

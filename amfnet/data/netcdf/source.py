@@ -93,9 +93,11 @@ class Source:
     def locate(self, path: str) -> str | None:
         """The name under which the file holds a variable, allowing for tools that flatten groups.
 
-        xarray and NCO keep only the last part of the path. OPeNDAP servers join its parts with underscores.
+        xarray and NCO keep only the last part of the path, at the root or in the top group. OPeNDAP servers
+        join its parts with underscores.
         """
-        names = (path, path.replace("/", "_"), path.replace("/", "__"), path.rpartition("/")[2])
+        top, last = path.partition("/")[0], path.rpartition("/")[2]
+        names = (path, path.replace("/", "_"), path.replace("/", "__"), f"{top}/{last}", last)
         return next((name for name in names if name in self), None)
 
     def attributes(self, name: str = "") -> dict[str, Any]:
@@ -218,6 +220,21 @@ class _HdfPacking:
         for fill in self.fills:
             values = np.where(values == fill, np.nan, values)
         return values if (self.scale, self.offset) == (1, 0) else self.offset + self.scale * values
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report a file that is damaged, or whose parts contradict each other, as bad input."""
+    try:
+        with LOCK:
+            yield
+    except InputError:
+        raise
+    except (RuntimeError, OSError) as error:
+        raise InputError(f"{path}: is damaged ({error})") from None
+    except (ValueError, IndexError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path}: does not have the expected layout ({cause})") from error
 
 
 def without_fills(values: np.ndarray) -> np.ndarray:
