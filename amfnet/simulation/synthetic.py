@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from amfnet.data.level1.layout import PIXEL, VARIABLES
+from amfnet.data.units import UNITS
 
-_UNITS_OF_KIND = {"wavelength": "nm", "angle": "degree", "pressure": "hPa", "fraction": "1", None: "1"}
-_LAYOUT = {name: (dims, _UNITS_OF_KIND[kind]) for name, (dims, kind) in VARIABLES.items()}
+_LAYOUT = {name: (each.dims, UNITS[each.kind][0] if each.kind else "1") for name, each in VARIABLES.items()}
 _LAYOUT["true_ozone_total_column"] = PIXEL, "DU"
 _UNITS = {
     "radiance": "W m-2 nm-1 sr-1",
