@@ -1,5 +1,6 @@
 """The errors that users are meant to see."""
 
+import warnings
 from importlib.util import find_spec
 
 _EXTRA_MODULES = {
@@ -22,6 +23,14 @@ class SkippedWarning(InputWarning):
 
 class MissingExtraError(ImportError):
     """An optional dependency is absent. The message says what to install."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def warn_skipped(message: str) -> None:
+    warnings.warn(message, SkippedWarning, stacklevel=3)
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -10,14 +10,20 @@ import typer
 
 from amfnet import __version__
 from amfnet._runtime.parallel import exit_on_sigterm
+from amfnet.cli._help import JOBS, Commands
+from amfnet.cli._messages import log_steps, plain_messages
 from amfnet.errors import InputError, MissingExtraError
 
-COMMANDS = (
-    "demo", "retrieve", "columns", "simulate", "tables", "train", "tune",
-    "accuracy", "wavelengths", "map", "compare", "validate", "direct",
-)  # fmt: skip
+COMMANDS = tuple(name for names in JOBS.values() for name in names)
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 110},
+)
 
 for _name in COMMANDS:
     _command = import_module(f"amfnet.cli.{_name}").command
@@ -36,6 +42,9 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+    verbose: bool = typer.Option(
+        False, "--verbose", "-v", callback=log_steps, expose_value=False, help="Log each step."
+    ),
 ) -> None:
     """Total ozone from nadir UV satellites, with neural air mass factors."""
 
@@ -43,7 +52,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit status: 0 done, 1 some inputs failed, 2 bad usage or nothing usable."""
     try:
-        with exit_on_sigterm():
+        with exit_on_sigterm(), plain_messages():
             app(arguments, prog_name="amfnet")
     except (InputError, MissingExtraError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from amfnet.cli import options
-from amfnet.cli._products import say_skipped, say_warning
+from amfnet.cli._messages import say_skipped, say_warning
 from amfnet.errors import require_extra
 
 command = typer.Typer(

@@ -5,7 +5,7 @@ Everything is made up: the stations, the weather and the instrument. The spectra
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from amfnet.emulator.weights import Weights
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
 from amfnet.physics.spectra import malicet
 from amfnet.physics.sphere import wrap_longitude
-from amfnet.simulation.orbit import swath
+from amfnet.simulation.orbit import Geometry, swath
 from amfnet.simulation.simulate import Simulation, emulated_light, simulate
 
 DAILY_ERROR, CALIBRATION_ERROR = 0.02, 0.01  #: of a station, 1 sigma
@@ -56,14 +56,14 @@ def _sites(campaign: Campaign) -> pd.DataFrame:
     )
 
 
-def _overpasses(noon: np.datetime64, sites: pd.DataFrame) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+def _overpasses(noon: np.datetime64, sites: pd.DataFrame) -> tuple[Geometry, pd.DataFrame]:
     """One scanline for each sunlit site, which its pixel in ``row`` lies over; and those sites."""
     orbit = swath(noon, np.linspace(0, 1, 400), _ROWS)
     apart = np.abs(orbit["latitude"][:, sites["row"]] - sites["latitude"].to_numpy())
     line = apart.argmin(axis=0)
     seen = (apart.min(axis=0) < 0.5) & (orbit["solar_zenith_angle"][line, sites["row"]] < _LOWEST_SUN_DEG)
     sites, line = sites[seen], line[seen]
-    geometry = {name: values[line] for name, values in orbit.items()}
+    geometry = cast(Geometry, {name: np.asarray(values)[line] for name, values in orbit.items()})
     # The orbit keeps its local time, so another longitude is the same pass at another hour.
     east = wrap_longitude(sites["longitude"] - orbit["longitude"][line, sites["row"]])
     geometry["time"] = geometry["time"] - duration(east / 15)

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from amfnet.data.ground.local_time import DAY, day_start, duration, solar_position
+from amfnet.data.ground.local_time import DAY, day_start, duration
 from amfnet.data.ground.stations import is_zenith_sky
 from amfnet.errors import InputError
 from amfnet.physics.sphere import destination, distance_km, unit_vectors
+from amfnet.physics.sun import solar_position
 from amfnet.physics.units import EARTH_RADIUS_KM
 
 OZONE_HEIGHT_KM = 22.0  # the peak of the ozone layer at middle latitudes
