@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from amfnet import rt
+    from amfnet.api.simulate import simulate
     from amfnet.data.level1.files import open_level1
     from amfnet.emulator.amf import Emulator
     from amfnet.errors import InputError
     from amfnet.retrieval.swath import retrieve
 
 __version__ = "0.1.0"
-__all__ = ["Emulator", "InputError", "open_level1", "retrieve", "rt"]
+__all__ = ["Emulator", "InputError", "open_level1", "retrieve", "rt", "simulate"]
 
 #: The module that holds each public name.
 _HOMES = {
@@ -22,6 +23,7 @@ _HOMES = {
     "InputError": "amfnet.errors",
     "open_level1": "amfnet.data.level1.files",
     "retrieve": "amfnet.retrieval.swath",
+    "simulate": "amfnet.api.simulate",
 }
 _PUBLIC_PACKAGES = ("rt",)
 

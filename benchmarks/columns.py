@@ -1,74 +1,155 @@
-"""Columns from outside spectra, and the honesty of their uncertainty: ``python -m benchmarks.columns DIR``.
+"""Columns from outside data: ``python -m benchmarks.columns DIR [ALGORITHM ...]``.
 
-DIR is the folder of outside data that the tests use.
+DIR is the folder of outside data that the tests use. docs/accuracy.md explains the figures.
 """
 
 import sys
+import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import amfnet
-from amfnet.emulator.weights import Weights
-from amfnet.simulation.simulate import Simulation, emulated_light, simulate
+from amfnet.data.level1.layout import PIXEL
+from amfnet.data.slant_columns.rows import SlantRows
+from amfnet.errors import InputWarning
+from amfnet.physics.angles import relative_azimuth
+from amfnet.physics.layers import N_LAYERS
+from amfnet.retrieval.ozone.columns import columns_from_slant
+from amfnet.retrieval.quality import USABLE_QA
+from amfnet.retrieval.settings import Settings
+from amfnet.simulation.faults import with_noise
+from amfnet.validation import realistic
 from amfnet.validation.amf_errors import statistics
+from amfnet.validation.realistic import LOW_SUN_DEG, Retrieval
 from benchmarks.measure import show
 
 COLUMN = "ozone_total_column"
 _CLOUDS_AND_ALBEDO = ["cloud_fraction", "cloud_pressure", "cloud_albedo", "surface_albedo"]
-_ORBITS = 12
+_NOISE_SEED = 0
+_WIDEST_GOOD_SLIT_NM = 0.7
 
 
-def within_one_sigma(level2: xr.Dataset, truth: np.ndarray) -> float:
-    """In per cent of the pixels with qa_value >= 0.5."""
-    within = abs(level2[COLUMN] - truth) < level2[f"{COLUMN}_uncertainty"]
-    return 100 * within.values[level2["qa_value"] >= 0.5].mean()
+def print_table(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{table.to_string(float_format='%.2f')}", flush=True)
 
 
-def measured(folder: Path) -> None:
-    level2 = amfnet.retrieve(amfnet.open_level1(folder / "data/tropomi_pacific_20230608.nc"))
-    column = level2[COLUMN].values[0]
-    edges = 100 * (np.median([column[:25], column[-25:]], axis=1) / np.median(column[200:250]) - 1)
-    show("TROPOMI: rows with qa_value >= 0.5", f"{int((level2['qa_value'] >= 0.5).sum())}", "440")
-    show("  median", f"{np.median(column):.1f} DU", "265-295 DU")
-    show("  scatter", f"{100 * column.std() / column.mean():.2f} %", "2.5 %")
-    show("  edges against the centre", f"{edges[0]:+.2f}, {edges[1]:+.2f} %", "3 %")
-    show("  median fit rms", f"{float(level2['fit_rms'].median()):.2e}", "4e-3")
+def realistic_scenes(folder: Path) -> xr.Dataset:
+    """With their stated noise added, and their truth under the names that amfnet's own scenes have."""
+    level1 = amfnet.open_level1(folder / "data/scenes_realistic.nc").load()
+    table = pd.read_csv(folder / "data/scenes_realistic_truth.csv")
+    truth = {
+        COLUMN: table["ozone_du"],
+        "ozone_profile": table[[f"layer_{layer}_du" for layer in range(N_LAYERS)]],
+        "cloud_cover": table["cloud_fraction"],
+        "cloud_optical_depth": table["cloud_od"],
+        "cloud_middle_pressure": (table["cloud_top_hpa"] + table["cloud_base_hpa"]) / 2,
+        "so2_column": table["so2_du"],
+    }
+    for name, values in truth.items():
+        each_row = values.to_numpy()[:, None].repeat(level1.sizes["ground_pixel"], axis=1)
+        level1[f"true_{name}"] = (*PIXEL, "layer")[: each_row.ndim], each_row
+    return with_noise(level1, _NOISE_SEED)
 
 
-def other_rt_model(folder: Path) -> None:
+def judge_realistic(level1: xr.Dataset, retrieval: Retrieval) -> None:
+    cases = {
+        "default": level1,
+        "325-335 nm": realistic.in_narrow_band(level1),
+        "true a priori": realistic.with_true_apriori(level1),
+    }
+    figures = {}
+    for name, case in cases.items():
+        pixels = realistic.pixel_errors(case, retrieval(case))
+        narrow = pixels["slit_nm"] < _WIDEST_GOOD_SLIT_NM
+        figures[name] = realistic.column_figures(pixels[narrow])
+        if case is level1:
+            figures["SO2 counted"] = realistic.column_figures(pixels[narrow].assign(so2=False))
+            figures["widest slit"] = realistic.column_figures(pixels[~narrow])
+    print_table("Realistic scenes, by default with the two narrower slits", pd.DataFrame(figures))
+    faults = realistic.fault_effects(level1, retrieval)
+    by_slit = faults.pivot_table(
+        ["rms_percent", "usable_percent"], "fault", "slit_nm", sort=False, dropna=False
+    )
+    print_table("The change of usable columns by a fault, and their share", by_slit)
+
+
+def measured(folder: Path, retrieval: Retrieval) -> None:
+    level1, figures = amfnet.open_level1(folder / "data/tropomi_pacific_20230608.nc").load(), {}
+    for name, case in (("default", level1), ("325-335 nm", realistic.in_narrow_band(level1))):
+        level2 = retrieval(case)
+        column = level2[COLUMN].values[0]
+        centre = np.nanmedian(column[200:250])
+        figures[name] = {
+            "usable rows of 450": int((level2["qa_value"] >= USABLE_QA).sum()),
+            "median (DU)": np.nanmedian(column),
+            "standard deviation (%)": 100 * np.nanstd(column) / np.nanmean(column),
+            "scatter of neighbours (%)": 100 * np.nanstd(np.diff(np.log(column))) / np.sqrt(2),
+            "first 25 rows against the centre (%)": 100 * (np.nanmedian(column[:25]) / centre - 1),
+            "last 25 rows against the centre (%)": 100 * (np.nanmedian(column[-25:]) / centre - 1),
+            "median fit rms x 1000": 1e3 * float(level2["fit_rms"].median()),
+        }
+    print_table("Measured TROPOMI spectra", pd.DataFrame(figures))
+
+
+def lambertian_scenes(folder: Path, retrieval: partial) -> None:
     elastic, raman = (amfnet.open_level1(folder / f"data/scenes_{name}.nc") for name in ("elastic", "raman"))
     truth = np.loadtxt(folder / "data/scenes_truth.csv", delimiter=",", skiprows=1)[:, 1:2]
-    v8, day = folder / "reference/toms_v8_ozone_climatology.csv", elastic["solar_zenith_angle"].values < 80
-    plain, filled = (amfnet.retrieve(level1, climatology=v8) for level1 in (elastic, raman))
-    default = amfnet.retrieve(raman)
+    v8 = folder / "reference/toms_v8_ozone_climatology.csv"
+    low_sun = elastic["solar_zenith_angle"].values >= LOW_SUN_DEG
     cases = {
-        "elastic, V8 profiles": (plain, truth, "0.7 %"),
-        "Raman against elastic, V8": (filled, plain[COLUMN].values, "0.4 %"),
-        "Raman": (default, truth, "1.6 %"),
-        "Raman, no clouds or albedo": (amfnet.retrieve(raman.drop_vars(_CLOUDS_AND_ALBEDO)), truth, "2.5 %"),
-        "Raman, gdp4": (amfnet.retrieve(raman, "gdp4"), truth, ""),
-        "Raman, gdp3": (amfnet.retrieve(raman, "gdp3"), truth, ""),
+        "elastic, V8 profiles": retrieval(elastic, climatology=v8),
+        "Raman, V8 profiles": retrieval(raman, climatology=v8),
+        "Raman": retrieval(raman),
+        "Raman, no clouds or albedo": retrieval(raman.drop_vars(_CLOUDS_AND_ALBEDO)),
     }
-    for name, (level2, expected, target) in cases.items():
-        errors = 100 * (level2[COLUMN].values / expected - 1)
-        below, above = (statistics(errors[part])["rms_percent"] for part in (day, ~day))
-        show(f"{name}: rms below, above SZA 80", f"{below:.3f}, {above:.2f} %", target)
-    show("Raman: errors within one sigma", f"{within_one_sigma(default, truth):.0f} %")
+    figures = {}
+    for name, level2 in cases.items():
+        errors = 100 * (level2[COLUMN].values / truth - 1)
+        parts = {"below SZA 80": errors[~low_sun], "above": errors[low_sun]}
+        figures[name] = {part: statistics(values)["rms_percent"] for part, values in parts.items()}
+    print_table("Scenes with Lambertian clouds, rms in per cent", pd.DataFrame(figures).T)
 
 
-def simulated() -> None:
-    emulator, shares = Weights.load(), []
-    for month in range(_ORBITS):
-        settings = Simulation(np.datetime64(f"2023-{month + 1:02}-01T12"), 150, 20, seed=month)
-        (level1,) = simulate(settings, emulated_light(emulator), emulator.basis, "the emulator")
-        shares.append(within_one_sigma(amfnet.retrieve(level1), level1["true_ozone_total_column"].values))
-    figure = f"{np.mean(shares):.0f} % ({min(shares):.0f}-{max(shares):.0f})"
-    show(f"{_ORBITS} simulated orbits: errors within one sigma", figure, "60-80 %")
+def operational_amfs(folder: Path) -> None:
+    """Cloud-free pixels of Sentinel-5P, from its own slant columns, with amfnet's ground and profiles."""
+    table = pd.read_csv(folder / "data/s5p_operational_amf.csv", parse_dates=["date"])
+    table = table[table["cloud_fraction"] == 0].dropna(subset=["ozone_slant_column", "s5p_air_mass_factor"])
+    rows = SlantRows(
+        slant_column_du=table["ozone_slant_column"].to_numpy(),
+        solar_zenith_deg=table["solar_zenith_angle"].to_numpy(),
+        viewing_zenith_deg=table["viewing_zenith_angle"].to_numpy(),
+        relative_azimuth_deg=relative_azimuth(
+            table["solar_azimuth_angle"].to_numpy(), table["viewing_azimuth_angle"].to_numpy()
+        ),
+        latitude_deg=table["latitude"].to_numpy(),
+        longitude_deg=table["longitude"].to_numpy(),
+        time=table["date"].to_numpy(),
+    )
+    for algorithm in ("spectral", "gdp4"):
+        amf = columns_from_slant(Settings(algorithm), rows).air_mass_factor
+        change = 100 * (amf / table["s5p_air_mass_factor"].to_numpy() - 1)
+        show(
+            f"{algorithm}: {change.size} clear-sky AMFs against Sentinel-5P's",
+            f"{change.mean():+.2f} +- {change.std():.2f} %",
+        )
+
+
+def main(folder: Path, algorithms: list[str]) -> None:
+    scenes = realistic_scenes(folder)
+    for algorithm in algorithms:
+        print(f"\n===== {algorithm} =====")
+        retrieval = partial(amfnet.retrieve, algorithm=algorithm)
+        judge_realistic(scenes, retrieval)
+        measured(folder, retrieval)
+        lambertian_scenes(folder, retrieval)
+    print()
+    operational_amfs(folder)
 
 
 if __name__ == "__main__":
-    measured(Path(sys.argv[1]))
-    other_rt_model(Path(sys.argv[1]))
-    simulated()
+    warnings.simplefilter("ignore", InputWarning)
+    main(Path(sys.argv[1]), sys.argv[2:] or ["joint", "spectral"])

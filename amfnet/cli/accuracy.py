@@ -12,6 +12,16 @@ def command(
     scenes: Annotated[
         int, typer.Option(min=10, max=1_000_000, help="Fresh scenes to solve by direct RT.")
     ] = 2000,
+    realistic: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=20_000,
+            metavar="SCENES",
+            show_default="a twentieth of --scenes",
+            help="Scenes with scattering clouds, Raman light and noise, to retrieve: 2 s each on a core.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     climatology: Annotated[
         str | None,
@@ -31,7 +41,7 @@ def command(
 
     bench = Bench(Weights.load(weights), options.cores(workers))
     summary = accuracy_report(
-        output, bench, scenes, seed, load_climatology(climatology) if climatology else None
+        output, bench, scenes, seed, load_climatology(climatology) if climatology else None, realistic
     )
     errors = summary["amf"]["up_to_sza_85"]
     print(f"AMF error up to SZA 85: rms {errors['rms_percent']:.3f} %, worst {errors['worst_percent']:.3f} %")

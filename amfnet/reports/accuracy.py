@@ -1,6 +1,7 @@
 """The report of ``amfnet accuracy``."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,12 @@ from amfnet.physics.climatology import Climatology
 from amfnet.physics.scenes import Scenes
 from amfnet.physics.surface import pressure_at_height
 from amfnet.plot.style import COLOURS, figure_style
-from amfnet.reports.page import Picture, Section, Table, write_report
-from amfnet.retrieval.ozone.algorithms import ALGORITHMS
+from amfnet.reports.error_table import statistics_table
+from amfnet.reports.page import Picture, Section, write_report
+from amfnet.reports.realistic import realistic_section
 from amfnet.validation import amf_errors
 from amfnet.validation.amf_errors import Bench, statistics, varied
-from amfnet.validation.closed_loop import CLOUD_FRACTIONS, SLITS_NM, closed_loop
+from amfnet.validation.closed_loop import ALGORITHMS, CLOUD_FRACTIONS, SLITS_NM, closed_loop
 
 _LABELS = {
     "solar_zenith_deg": "Solar zenith angle (°)",
@@ -125,17 +127,9 @@ def _loop_figure(loop: pd.DataFrame) -> Figure:
     return figure
 
 
-def statistics_table(frame: pd.DataFrame, caption: str) -> Table:
-    """Column names as words, and per cents to three decimals."""
-    shown = frame.rename(columns=lambda name: name.replace("_percent", " (%)").replace("_", " "))
-    return Table(shown, caption, {name: ".3f" for name in shown if "%" in name})
-
-
-def accuracy_report(
-    folder: Path, bench: Bench, count: int, seed: int, climatology: Climatology | None = None
-) -> dict:
-    """Write the report, and return its summary. The costlier side studies grow with ``count``."""
-    scenes = bench.random_scenes(count, np.random.default_rng([seed, 0]), climatology)
+def _amf_section(
+    bench: Bench, scenes: Scenes, seed: int, climatology: Climatology | None
+) -> tuple[Section, dict[str, Any]]:
     frame = amf_errors.scene_errors(bench, scenes)
     high_sun = frame["solar_zenith_deg"] <= _SZA_LIMIT
     overall = {
@@ -146,85 +140,94 @@ def accuracy_report(
     experts = pd.DataFrame(
         [{"expert": name} | statistics(part["error"]) for name, part in frame[high_sun].groupby("expert")]
     )
-    steps, unusual = amf_errors.gate_steps(bench, scenes), int((frame["profile_distance"] > 1).sum())
-    crossings = amf_errors.gate_crossings(bench, scenes[: np.clip(count // 400, 1, 5)])
-    own = amf_errors.rt_errors(bench, scenes[: np.clip(count // 80, 2, 48)])
-    loop = closed_loop(bench, int(np.clip(count // 80, 2, 100)), seed)
-    columns = loop_statistics(loop)
+    unusual = int((frame["profile_distance"] > 1).sum())
     profiles = (
         f"from the climatology {Path(climatology.name).name}"
         if climatology
         else f"by turns TOMS V7, and seasonal times random factors of {amf_errors.PERTURBATION:.0%}"
     )
+    content = [
+        f"{len(scenes):,} random scenes (seed {seed}), uniform over the domain and in no training table, at "
+        f"{amf_errors.WAVELENGTH_NM} nm. Profiles are {profiles}. Error = emulator / direct RT - 1. All is "
+        f"simulated. The weights are {bench.emulator.sha256[:16]}. {unusual} profiles would be flagged as "
+        "unusual; their errors are counted too.",
+        statistics_table(
+            pd.DataFrame([{"scenes": name.replace("_", " "), **row} for name, row in overall.items()]),
+            "The distilled networks, which amfnet uses, and the mean of the bags that taught them.",
+        ),
+        Picture(_histogram(frame["error"][high_sun]), "Errors up to a solar zenith angle of 85°."),
+        Picture(_by_input(frame, high_sun), "Error against each input, and against the bag's spread."),
+        statistics_table(experts, "By the expert with the largest weight, up to 85°."),
+    ]
+    summary = {"amf": overall, "unusual_profiles": unusual, "experts": experts}
+    return Section("Air mass factors against direct RT", content), summary
+
+
+def _interpolation_section(bench: Bench, stars: int) -> tuple[Section, dict[str, Any]]:
+    caption = "Emulator (mesh) and direct RT (stars) at 45° latitude, after Fig. 4 of Spurr et al. (2005)."
+    return Section("Interpolation", [Picture(_surfaces(bench, stars), caption)]), {}
+
+
+def _gate_section(bench: Bench, scenes: Scenes, solved: int) -> tuple[Section, dict[str, Any]]:
+    steps, crossings = amf_errors.gate_steps(bench, scenes), amf_errors.gate_crossings(bench, scenes[:solved])
+    content = [
+        statistics_table(
+            steps, "The largest step between neighbours in sweeps of 2001 points across each blend."
+        ),
+        Picture(_crossings(crossings), "Error of a few scenes as they pass from one expert to the next."),
+    ]
+    return Section("Continuity across the gate", content), {"gate": steps}
+
+
+def _rt_section(bench: Bench, scenes: Scenes) -> tuple[Section, dict[str, Any]]:
+    errors = amf_errors.rt_errors(bench, scenes)
+    table = statistics_table(errors, "The RT of the tables against finer settings.")
+    return Section("The RT's own error", [table]), {"rt": errors}
+
+
+def _loop_section(bench: Bench, count: int, seed: int) -> tuple[Section, dict[str, Any]]:
+    loop = closed_loop(bench, count, seed)
+    columns = loop_statistics(loop)
+    content = [
+        "Noise-free elastic spectra from direct RT, retrieved with the true profile shape, surface and "
+        f"clouds. Cloud fractions are {', '.join(map(str, CLOUD_FRACTIONS))}; Gaussian slits are "
+        f"{' and '.join(map(str, SLITS_NM))} nm wide.",
+        statistics_table(columns, "Retrieved / true column - 1."),
+        Picture(_loop_figure(loop), "Column errors. The three scales differ."),
+    ]
+    return Section("Total columns in a closed loop", content), {"closed_loop": columns}
+
+
+def accuracy_report(
+    folder: Path,
+    bench: Bench,
+    count: int,
+    seed: int,
+    climatology: Climatology | None = None,
+    realistic: int | None = None,
+) -> dict[str, Any]:
+    """Write the report, and return its summary. The costlier side studies grow with ``count``.
+
+    ``realistic`` is the number of realistic scenes, if it is not to follow from ``count``.
+    """
+
+    def one_in(step: int, least: int, most: int) -> int:
+        return min(max(count // step, least), most)
+
+    scenes = bench.random_scenes(count, np.random.default_rng([seed, 0]), climatology)
+    realistic = one_in(20, 0, 500) if realistic is None else realistic
     with figure_style():
-        sections = [
-            Section(
-                "Air mass factors against direct RT",
-                [
-                    f"{count:,} random scenes (seed {seed}), uniform over the domain and in no training "
-                    f"table, at {amf_errors.WAVELENGTH_NM} nm. Profiles are {profiles}. Error = emulator / "
-                    f"direct RT - 1. All is simulated. The weights are {bench.emulator.sha256[:16]}. "
-                    f"{unusual} profiles would be flagged as unusual; their errors are counted too.",
-                    statistics_table(
-                        pd.DataFrame(
-                            [{"scenes": name.replace("_", " "), **row} for name, row in overall.items()]
-                        ),
-                        "The distilled networks, which amfnet uses, and the mean of the bags that taught "
-                        "them.",
-                    ),
-                    Picture(
-                        _histogram(frame["error"][high_sun]), "Errors up to a solar zenith angle of 85°."
-                    ),
-                    Picture(
-                        _by_input(frame, high_sun), "Error against each input, and against the bag's spread."
-                    ),
-                    statistics_table(experts, "By the expert with the largest weight, up to 85°."),
-                ],
-            ),
-            Section(
-                "Interpolation",
-                [
-                    Picture(
-                        _surfaces(bench, 6 if count >= 200 else 3),
-                        "Emulator (mesh) and direct RT (stars) at 45° latitude, after Fig. 4 of Spurr et "
-                        "al. (2005).",
-                    ),
-                ],
-            ),
-            Section(
-                "Continuity across the gate",
-                [
-                    statistics_table(
-                        steps,
-                        "The largest step between neighbours in sweeps of 2001 points across each blend.",
-                    ),
-                    Picture(
-                        _crossings(crossings),
-                        "Error of a few scenes as they pass from one expert to the next.",
-                    ),
-                ],
-            ),
-            Section(
-                "The RT's own error", [statistics_table(own, "The RT of the tables against finer settings.")]
-            ),
-            Section(
-                "Total columns in a closed loop",
-                [
-                    "Noise-free elastic spectra from direct RT, retrieved with the true profile shape, "
-                    f"surface and clouds. Cloud fractions are {', '.join(map(str, CLOUD_FRACTIONS))}; "
-                    f"Gaussian slits are {' and '.join(map(str, SLITS_NM))} nm wide.",
-                    statistics_table(columns, "Retrieved / true column - 1."),
-                    Picture(_loop_figure(loop), "Column errors. The three scales differ."),
-                ],
-            ),
+        parts = [
+            _amf_section(bench, scenes, seed, climatology),
+            _interpolation_section(bench, stars=6 if count >= 200 else 3),
+            _gate_section(bench, scenes, one_in(400, 1, 5)),
+            _rt_section(bench, scenes[: one_in(80, 2, 48)]),
+            _loop_section(bench, one_in(80, 2, 100), seed),
         ]
-    summary = {"scenes": count, "seed": seed, "weights_sha256": bench.emulator.sha256, "amf": overall}
-    summary |= {
-        "unusual_profiles": unusual,
-        "experts": experts,
-        "gate": steps,
-        "rt": own,
-        "closed_loop": columns,
-    }
-    write_report(folder, "Accuracy against direct radiative transfer", sections, summary)
+        if realistic:
+            parts.append(realistic_section(bench, realistic, seed))
+    summary: dict[str, Any] = {"scenes": count, "seed": seed, "weights_sha256": bench.emulator.sha256}
+    for _, figures in parts:
+        summary |= figures
+    write_report(folder, "Accuracy against direct radiative transfer", [part[0] for part in parts], summary)
     return summary

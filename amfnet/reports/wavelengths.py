@@ -8,7 +8,7 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
 from amfnet.plot.style import figure_style
-from amfnet.reports.accuracy import statistics_table
+from amfnet.reports.error_table import statistics_table
 from amfnet.reports.page import Picture, Section, Table, write_report
 from amfnet.validation.amf_errors import statistics
 from amfnet.validation.wavelengths import METHODS

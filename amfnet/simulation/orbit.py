@@ -33,7 +33,7 @@ class Geometry(TypedDict):
     viewing_azimuth_angle: np.ndarray
 
 
-def solar_declination(season: ArrayLike) -> np.ndarray:
+def _solar_declination(season: ArrayLike) -> np.ndarray:
     """The sun's latitude in degrees at a fraction of the year, for a circular orbit: good to 2 degrees."""
     return -_OBLIQUITY_DEG * np.cos(2 * np.pi * (np.asarray(season) + _SOLSTICE_TO_NEW_YEAR))
 
@@ -53,7 +53,7 @@ def _noon_longitude(time: np.ndarray) -> np.ndarray:
 
 def swath(equator_time: np.datetime64, progress: np.ndarray, rows: int) -> Geometry:
     """Level-1 time, position and angles along the day side; ``progress`` runs from 0 to 1, south to north."""
-    declination = np.full(progress.size, solar_declination(year_fraction(equator_time)))
+    declination = np.full(progress.size, _solar_declination(year_fraction(equator_time)))
     arc = np.radians(declination + _HALF_ARC_DEG * (2 * progress - 1))  # from the equator, along the orbit
     since_equator = (arc / (2 * np.pi) * _PERIOD_S * 1e3).astype("timedelta64[ms]")
     time = equator_time.astype("datetime64[ns]") + since_equator

@@ -10,34 +10,38 @@ import xarray as xr
 from amfnet._runtime.progress import in_order
 from amfnet.emulator.basis import SpectralBasis
 from amfnet.emulator.weights import Weights
-from amfnet.physics import ring
-from amfnet.physics.angles import path_factor
+from amfnet.errors import InputError
 from amfnet.physics.scenes import Scenes
-from amfnet.physics.slit import Convolution, SuperGaussianSlit
-from amfnet.physics.spectra import padded, solar_irradiance
 from amfnet.physics.units import year_fraction
+from amfnet.physics.window import Window
 from amfnet.rt.model import Model
+from amfnet.simulation.detector import Detector, Floor
+from amfnet.simulation.faults import with_stray_light
 from amfnet.simulation.orbit import Geometry, swath
 from amfnet.simulation.synthetic import as_level1, photon_noise
 from amfnet.simulation.weather import Weather, weather_at
 
-#: Scenes -> ln radiance (scene, node), NaN where there is none
+#: Scenes -> ln radiance, or the share of Raman light, as (scene, node); NaN where there is none
 Light = Callable[[Scenes], np.ndarray]
 
 _BLOCK_PIXELS = 65536
 _SCENES_A_TASK = 8
 _LOWEST_SUN_DEG = 89.9
-_BAND_NM = (324.2, 335.8)
-_CHANNELS_PER_SLIT, _SLIT_SHAPE = 2.6, 2.3  # about TROPOMI's
-# From the middle of the detector to its edges the channels move and the slit narrows, as in a real one.
-_SMILE_NM, _NARROWING = 0.06, 0.03
-_RAMAN_SHARE_PER_HPA = 0.08 / 1013
-_LONGEST_PATH = 8  # air masses: at a lower sun the light is scattered above most of the ozone
+_BAND, _WIDE_BAND = Window(324.2, 335.8), Window(312.0, 341.0)
+_LIMITS = {
+    "scanlines": (1, 20_000),
+    "rows": (1, 2048),
+    "slit_fwhm_nm": (0.15, 1.1),
+    "signal_to_noise": (0, np.inf),
+    "profile_perturbation": (0, 0.5),
+    "stray_light": (0, 0.2),
+    "seed": (0, np.inf),
+}
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """docs/accuracy.md describes each setting, as an option of ``amfnet simulate``."""
+    """docs/simulation.md describes each setting, as an option of ``amfnet simulate``."""
 
     time: np.datetime64  #: of the equator crossing
     scanlines: int = 400
@@ -47,6 +51,14 @@ class Simulation:
     profile_perturbation: float = 0.18
     raman: bool = False
     seed: int = 0
+    wide: bool = False
+    unknown_clouds: bool = False
+    stray_light: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _LIMITS.items():
+            if not low <= getattr(self, name) <= high:
+                raise InputError(f"{name}: {getattr(self, name)} is outside {low:g} to {high:g}")
 
 
 def emulated_light(emulator: Weights) -> Light:
@@ -67,52 +79,34 @@ def direct_light(model: Model, nodes_nm: np.ndarray, workers: int) -> Light:
     return light
 
 
-class _Detector:
-    """The rows of an instrument, and what they see of spectra at a basis's nodes."""
-
-    def __init__(self, settings: Simulation, basis: SpectralBasis) -> None:
-        self.basis, self.grid = basis, basis.ozone.window
-        edge = np.linspace(-1, 1, settings.rows) ** 2
-        channels_nm = np.arange(*_BAND_NM, settings.slit_fwhm_nm / _CHANNELS_PER_SLIT)
-        self.wavelength_nm = channels_nm + _SMILE_NM * edge[:, None]
-        self.slit = SuperGaussianSlit.symmetric(settings.slit_fwhm_nm * (1 - _NARROWING * edge), _SLIT_SHAPE)
-        self.convolve = Convolution(self.slit, self.wavelength_nm, self.grid)
-        self.sun = solar_irradiance(self.grid.grid_nm)
-        self.irradiance = self.convolve(self.sun[None])[..., 0]
-        self._filling = ring.ring_polynomial(self.convolve(ring.ring_spectra(basis.ozone, self.grid)))
-
-    def elastic(self, weather: Weather, light: Light) -> np.ndarray:
-        """Radiance (scanline, row, channel): the floors' spectra at every 0.01 nm, mixed and convolved."""
-        rows = len(self.wavelength_nm)
-        expand, sun = self.basis.radiance_map.astype(np.float32), self.sun.astype(np.float32)
-        clear, cloud = (light(scenes).astype(np.float32) for scenes in (weather.clear, weather.overcast))
-        cover = weather.cloud_fraction.astype(np.float32)[:, None]
-        seen = []
-        for row in range(rows):
-            own = slice(row, None, rows)
-            mixed = (1 - cover[own]) * np.exp(clear[own] @ expand) + cover[own] * np.exp(cloud[own] @ expand)
-            seen.append(self.convolve.of_row(row, padded(mixed, self.basis.span, self.grid) * sun).T)
-        return np.stack(seen, axis=1)
-
-    def ring_factor(self, weather: Weather) -> np.ndarray:
-        """Radiance with Raman light over that without, by the retrieval's own model (``physics.ring``).
-
-        The share of Raman light follows the air above the mean floor.
-        """
-        clear = weather.clear
-        floor_hpa = clear.pressure_hpa + weather.cloud_fraction * (weather.cloud_hpa - clear.pressure_hpa)
-        angles = clear.solar_zenith_deg, clear.viewing_zenith_deg
-        slant_du = weather.column_du * np.minimum(sum(map(path_factor, angles)), _LONGEST_PATH)
-        terms = _RAMAN_SHARE_PER_HPA * floor_hpa * ring.powers(ring.incoming_slant(slant_du, *angles))
-        by_row = terms.reshape(ring.N_TERMS, -1, len(self.wavelength_nm))
-        return np.exp(np.einsum("tsr,rct->src", by_row, self._filling))
-
-
 def _orbit(settings: Simulation) -> Iterator[Geometry]:
     size = max(1, _BLOCK_PIXELS // settings.rows)
     progress = (np.arange(settings.scanlines) + 0.5) / settings.scanlines
     for start in range(0, settings.scanlines, size):
         yield swath(settings.time, progress[start : start + size], settings.rows)
+
+
+def _floors(weather: Weather, light: Light, raman_share: Light | None) -> list[Floor]:
+    cover, floors = weather.cloud_fraction.astype(np.float32)[:, None], []
+    for area, scenes in ((1 - cover, weather.clear), (cover, weather.overcast)):
+        log_radiance = light(scenes).astype(np.float32)
+        log_raman = log_radiance + np.log(raman_share(scenes), dtype=np.float32) if raman_share else None
+        floors.append(Floor(area, log_radiance, log_raman))
+    return floors
+
+
+def _stated(weather: Weather, unknown_clouds: bool) -> dict[str, np.ndarray]:
+    """The weather as level-1 variables (pixel,)."""
+    cloud = "true_cloud" if unknown_clouds else "cloud"
+    return {
+        "surface_albedo": weather.clear.albedo,
+        "surface_pressure": weather.clear.pressure_hpa,
+        "land_fraction": weather.clear.land_fraction,
+        f"{cloud}_fraction": weather.cloud_fraction,
+        f"{cloud}_pressure": weather.cloud_hpa,
+        f"{cloud}_albedo": weather.overcast.albedo,
+        "true_ozone_total_column": weather.column_du,
+    }
 
 
 def simulate(
@@ -121,27 +115,23 @@ def simulate(
     basis: SpectralBasis,
     source: str,
     geometries: Iterable[Geometry] | None = None,
+    raman_share: Light | None = None,
 ) -> Iterator[xr.Dataset]:
     """Level 1 in blocks of scanlines, with ``true_ozone_total_column``. Night pixels have no radiance.
 
-    ``geometries``, blocks such as ``orbit.swath`` returns, take the place of the one whole orbit.
+    ``geometries``, blocks such as ``orbit.swath`` returns, take the place of the one whole orbit. Without a
+    ``raman_share``, Raman light is by ``Detector.ring_factor``.
     """
-    detector, rng = _Detector(settings, basis), np.random.default_rng([settings.seed, 3])
+    detector = Detector(basis, _WIDE_BAND if settings.wide else _BAND, settings.rows, settings.slit_fwhm_nm)
+    season, rng = year_fraction(settings.time), np.random.default_rng([settings.seed, 3])
     for geometry in _orbit(settings) if geometries is None else geometries:
-        season = year_fraction(settings.time)
         weather = weather_at(geometry, season, settings.profile_perturbation, settings.seed)
-        radiance = detector.elastic(weather, light)
-        if settings.raman:
+        radiance = detector.radiance(
+            weather, _floors(weather, light, raman_share if settings.raman else None)
+        )
+        if settings.raman and not raman_share:
             radiance *= detector.ring_factor(weather)
-        by_pixel = {
-            "surface_albedo": weather.clear.albedo,
-            "surface_pressure": weather.clear.pressure_hpa,
-            "land_fraction": weather.clear.land_fraction,
-            "cloud_fraction": weather.cloud_fraction,
-            "cloud_pressure": weather.cloud_hpa,
-            "cloud_albedo": weather.overcast.albedo,
-            "true_ozone_total_column": weather.column_du,
-        }
+        by_pixel = _stated(weather, settings.unknown_clouds)
         arrays = {
             **geometry,
             **{name: values.reshape(radiance.shape[:2]) for name, values in by_pixel.items()},
@@ -153,4 +143,26 @@ def simulate(
         if settings.signal_to_noise:
             arrays["radiance_noise"] = noise = photon_noise(radiance, settings.signal_to_noise)
             radiance += noise * rng.standard_normal(noise.shape, np.float32)
-        yield as_level1(arrays | {"radiance": radiance}, f"Simulated by amfnet with {source}: {settings}")
+        level1 = as_level1(arrays | {"radiance": radiance}, f"Simulated by amfnet with {source}: {settings}")
+        yield with_stray_light(level1, settings.stray_light) if settings.stray_light else level1
+
+
+def orbit_blocks(
+    settings: Simulation, weights: Weights, direct_rt: bool = False, workers: int = 1
+) -> Iterator[xr.Dataset]:
+    """``simulate`` with these weights, or with the RT behind them. The Raman share is always emulated."""
+    basis, light, raman_share = weights.basis, emulated_light(weights), None
+    if (wide := getattr(weights, "wide_basis", None)) and (settings.wide or settings.raman):
+        basis = wide
+        light, raman_share = partial(_wide, weights, "log_radiance"), partial(_wide, weights, "raman_share")
+    elif settings.wide:
+        raise InputError(f"{weights.path}: these weights cover only {basis.span}, and not the wide band")
+    if direct_rt:
+        light = direct_light(Model.behind(weights.metadata), basis.nodes_nm, workers)
+    return simulate(
+        settings, light, basis, "direct RT" if direct_rt else "the emulator", raman_share=raman_share
+    )
+
+
+def _wide(weights: Weights, output: str, scenes: Scenes) -> np.ndarray:
+    return getattr(weights.spectrum(scenes), output).T

@@ -11,6 +11,7 @@ from amfnet.data.units import UNITS
 
 _LAYOUT = {name: (each.dims, UNITS[each.kind][0] if each.kind else "1") for name, each in VARIABLES.items()}
 _LAYOUT["true_ozone_total_column"] = PIXEL, "DU"
+_LAYOUT |= {f"true_{name}": _LAYOUT[name] for name in ("cloud_fraction", "cloud_pressure", "cloud_albedo")}
 _UNITS = {
     "radiance": "W m-2 nm-1 sr-1",
     "radiance_noise": "W m-2 nm-1 sr-1",

@@ -13,7 +13,6 @@ from amfnet.physics.layers import column_above
 from amfnet.physics.scenes import Atmospheres, Scenes
 from amfnet.physics.slit import Convolution, SuperGaussianSlit
 from amfnet.physics.spectra import padded, solar_irradiance
-from amfnet.retrieval.ozone.algorithms import ALGORITHMS
 from amfnet.retrieval.settings import Settings
 from amfnet.retrieval.swath import retrieve_swath
 from amfnet.rt.atmosphere import Atmosphere
@@ -22,6 +21,8 @@ from amfnet.simulation.synthetic import as_level1
 from amfnet.simulation.weather import CLOUD_ALBEDO
 from amfnet.validation.amf_errors import Bench
 
+#: Those that divide a slant column by an AMF. The joint fit needs Raman light, and realistic scenes judge it.
+ALGORITHMS = ("spectral", "gdp4", "gdp3")
 SLITS_NM = (0.26, 0.5)
 CLOUD_FRACTIONS = (0.0, 0.3, 1.0)
 #: RT at every 0.2 nm; benchmarks/closed_loop.py shows that solving every 0.01 nm changes nothing of note.

@@ -10,14 +10,18 @@ from amfnet.validation.wavelengths import cosine_fit, optimal_wavelength, study
 
 
 def test_the_accuracy_report(cli, tmp_path):
-    assert cli("accuracy", "-o", tmp_path, "--scenes", 24, "--seed", 7, "--workers", 1)[0] == 0
+    assert (
+        cli("accuracy", "-o", tmp_path, "--scenes", 24, "--realistic", 2, "--seed", 7, "--workers", 1)[0] == 0
+    )
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["amf"]["up_to_sza_85"]["count"] + summary["amf"]["beyond_sza_85"]["count"] == 24
     assert 0 < summary["amf"]["up_to_sza_85"]["rms_percent"] < 0.08
     assert max(edge["largest_step_percent"] for edge in summary["gate"]) < 0.05
     assert all(0 < row["worst_percent"] < 0.5 for row in summary["rt"])
     assert {row["algorithm"] for row in summary["closed_loop"]} == {"spectral", "gdp4", "gdp3"}
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 5
+    assert (tmp_path / "report.html").read_text().count("data:image/png") == 6
+    assert {row["slit_nm"] for row in summary["realistic"]} == {0.27, 0.5, 1.0}
+    assert any(row["rms_percent"] > 0.1 for row in summary["faults"] if row["count"])
 
 
 def test_a_nan_error_is_not_hidden():

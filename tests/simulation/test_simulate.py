@@ -1,10 +1,15 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+import xarray as xr
 
-from amfnet.data.ground.local_time import solar_position
+from amfnet import InputError
+from amfnet.api.simulate import simulate
 from amfnet.physics.angles import relative_azimuth
+from amfnet.physics.sun import solar_position
 from amfnet.simulation.orbit import swath
-from tests.scenes import orbit, rms
+from tests.scenes import orbit, percent, rms
 
 
 def test_the_orbit_s_sun_is_the_almanac_s():
@@ -28,3 +33,36 @@ def test_noise_is_as_stated_and_seeded():
     )
     assert noisy.equals(orbit(signal_to_noise=500))
     assert not clean["true_ozone_total_column"].equals(orbit(seed=1)["true_ozone_total_column"])
+
+
+def test_the_default_orbit_is_still_the_release_s():
+    files = Path(__file__).parents[1] / "released/files"
+    released = xr.load_dataset(files / "level1.nc")
+    level1 = simulate(scanlines=10, rows=4, raman=True, weights=files / "amfnet.onnx")
+    same = [name for name in released.data_vars if not name.startswith(("radiance", "time"))]
+    xr.testing.assert_allclose(level1[same], released[same])
+    # The stored file is by the release's shipped weights, and these tiny ones are good to a few per cent.
+    assert np.median(np.abs(percent(level1["radiance"], released["radiance"]))) < 5
+
+
+def test_unknown_clouds_and_stray_light(cli, tmp_path):
+    options = ["--scanlines", 6, "--rows", 2, "--unknown-clouds", "--stray-light", 0.02]
+    assert cli("simulate", *options, "-o", tmp_path / "orbit.nc")[0] == 0
+    spoilt, plain = xr.load_dataset(tmp_path / "orbit.nc"), simulate(scanlines=6, rows=2)
+    assert not [name for name in spoilt if name.startswith("cloud")]
+    np.testing.assert_array_equal(spoilt["true_cloud_pressure"], plain["cloud_pressure"])
+    assert percent(spoilt["radiance"].mean(), plain["radiance"].mean()) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"rows": 0}, "rows: 0 is outside"),
+        ({"slit_fwhm_nm": np.nan}, "slit_fwhm_nm"),
+        ({"time": "noon"}, "not a date"),
+        ({"wide": True, "weights": Path(__file__).parents[1] / "released/files/amfnet.onnx"}, "not the wide"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        simulate(**arguments)
