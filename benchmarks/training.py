@@ -15,7 +15,7 @@ from amfnet._runtime.parallel import usable_cores
 from amfnet.emulator.recipe import Recipe, load_recipe
 from amfnet.emulator.weights import Weights
 from amfnet.experts.lightning import Hardware
-from amfnet.gating.export import load_weights
+from amfnet.gating.storage import load_weights
 from amfnet.retrain.chain import Workplace, train
 from amfnet.validation.amf_errors import Bench, statistics
 from benchmarks.measure import show

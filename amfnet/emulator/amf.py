@@ -5,10 +5,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amfnet.emulator.weights import Weights
+from amfnet.emulator.weights import BLOCK, Weights
 from amfnet.physics.scenes import flatten
-
-_BLOCK = 8192  # scenes at a time, so that the memory does not grow with their number
 
 
 class Emulator:
@@ -71,8 +69,8 @@ class Emulator:
         )
         at_node = np.flatnonzero(basis.nodes_nm == (np.nan if wavelength.ndim else wavelength))
         result = np.empty(len(scenes))
-        for start in range(0, len(scenes), _BLOCK):
-            block = slice(start, start + _BLOCK)
+        for start in range(0, len(scenes), BLOCK):  # so that the memory does not grow
+            block = slice(start, start + BLOCK)
             light = self._weights.light(scenes[block])
             if at_node.size:
                 amf = light.amf[at_node[0]]

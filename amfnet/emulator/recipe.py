@@ -12,7 +12,6 @@ from amfnet._runtime.files import fingerprint, shipped
 from amfnet.data.text.table import decode
 from amfnet.errors import InputError
 
-FORMAT_VERSION = 1
 Activation = Literal["silu", "tanh", "gelu"]
 
 
@@ -106,6 +105,15 @@ class CrossSections(Section):
 class Profiles(Section):
     climatologies: tuple[str, ...] = Field(default=("seasonal", "seasonal", "toms-v7"), min_length=1)
     perturbation: float = Field(default=0.4, ge=0, le=1)
+    hole_share: float | None = Field(default=None, ge=0, le=1)
+
+
+class Temperatures(Section):
+    """Without this section every atmosphere has TOMS V7's, and the weights take no others."""
+
+    toms_v7_share: float = Field(default=0.3, ge=0, lt=1)
+    layer_spread_k: float = Field(default=9.0, ge=1, le=20)
+    offset_spread_k: float = Field(default=7.0, ge=1, le=20)
 
 
 class Solver(Section):
@@ -134,6 +142,21 @@ class Network(Section):
     activation: Activation = "silu"
 
 
+class Wide(Section):
+    """What ``Weights.spectrum`` needs: more nodes, the Raman share and layer AMFs."""
+
+    extra_nodes: int = Field(default=10, ge=4, le=20)
+
+
+class Sides(Section):
+    """The networks for the Raman share and for layer AMFs, which go with [wide]."""
+
+    raman: Network = Network(width=32, depth=2)
+    raman_steps: int = Field(default=8000, ge=1)
+    layer_amf: Network = Network(width=64, depth=3)
+    layer_amf_steps: int = Field(default=16000, ge=1)
+
+
 class Training(Section):
     learning_rate: float = Field(default=0.012, gt=0, lt=1)
     batch_size: int = Field(default=1024, ge=16)
@@ -156,7 +179,7 @@ class Gate(Section):
 
 
 class Recipe(Section):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     seed: int = Field(default=0, ge=0, lt=2**31)
     domain: Domain = Domain()
     regions: Regions = Regions()
@@ -164,13 +187,16 @@ class Recipe(Section):
     aerosol: Aerosol = Aerosol()
     cross_sections: CrossSections = CrossSections()
     profiles: Profiles = Profiles()
+    temperatures: Temperatures | None = None
     rt: Solver = Solver()
     draft: Draft | None = None
     spectrum: Spectrum = Spectrum()
+    wide: Wide | None = None
     network: Network = Network()
     training: Training = Training()
     bag: Bag = Bag()
     gate: Gate = Gate()
+    sides: Sides | None = None
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

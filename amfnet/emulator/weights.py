@@ -1,11 +1,9 @@
 """A file of weights, as amfnet's own modules call it. ``amf.Emulator`` is its public face."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,11 +11,14 @@ from amfnet._runtime.files import shipped
 from amfnet.emulator.basis import SpectralBasis
 from amfnet.emulator.metadata import Metadata
 from amfnet.emulator.onnx_file import check_file, open_session
+from amfnet.errors import InputError
 from amfnet.physics.scenes import Scenes
 
 WEIGHTS_FILE = "amfnet.onnx"
-_BLOCK = 8192  # scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache
-_LANES = 16  # float32 numbers in the widest SIMD vector
+_LANES = 16  # float32 numbers in the widest SIMD vector, and in a cache line
+#: Scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache.
+BLOCK = 511 * _LANES
+_JACOBIAN_BLOCK = 127 * _LANES  # layer AMFs are some 200 numbers a scene
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,17 @@ class Opinions:
     profile_distance: np.ndarray  #: above 1, the profile is unlike those trained on
 
 
-#: A container whose fields are named after outputs of the ONNX file.
-Outputs = TypeVar("Outputs", FloorLight, Opinions)
+@dataclass(frozen=True)
+class WideLight:
+    """The light at the nodes of the wide basis. The scene is the last axis; NaN outside the domain."""
+
+    log_radiance: np.ndarray  #: (node, scene): ln(radiance / solar irradiance), in sr-1, with ozone
+    raman_share: np.ndarray  #: (node, scene): 1 - I(Cabannes line only) / I, both with ozone
+    column_du: np.ndarray  #: the ozone above the floor
+    profile_distance: np.ndarray  #: above 1, the profile is unlike those trained on
+    #: (layer, node, scene): -d ln I / d(optical depth of the layer's ozone above the floor), at fixed
+    #: temperatures; 0 for a layer under the floor. None unless asked for
+    layer_amf: np.ndarray | None = None
 
 
 class Weights:
@@ -67,30 +77,52 @@ class Weights:
         return self.metadata.basis
 
     @property
+    def wide_basis(self) -> SpectralBasis | None:
+        """The basis of ``spectrum``, whose first nodes are those of ``basis``; None if there is none."""
+        return self.metadata.bases.wide
+
+    @property
+    def takes_temperature(self) -> bool:
+        """Whether scenes may bring their own ``temperature_k``."""
+        return "temperatures" in self.metadata.recipe
+
+    @property
     def domain(self) -> dict[str, tuple[float, float]]:
         """The least and greatest value of each input that these weights were trained for."""
         return {name: (low, high) for name, (low, high) in self.metadata.domain.items()}
 
     def light(self, scenes: Scenes) -> FloorLight:
         """By the distilled networks."""
-        return self._run(FloorLight, scenes, bagged=False)
+        return FloorLight(*self._run([field.name for field in fields(FloorLight)], scenes))
 
     def opinions(self, scenes: Scenes, bagged: bool = True) -> Opinions:
         """By the mean of each bag, which takes a call for each member; or by the distilled networks."""
-        return self._run(Opinions, scenes, bagged)
+        return Opinions(*self._run([field.name for field in fields(Opinions)], scenes, bagged=bagged))
 
-    def _run(self, kind: type[Outputs], scenes: Scenes, bagged: bool) -> Outputs:
-        blocks = list(self._blocks([field.name for field in fields(kind)], scenes, bagged))
-        if len(blocks) == 1:
-            return kind(*blocks[0])
-        return kind(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)))
+    def spectrum(self, scenes: Scenes, jacobians: bool = False) -> WideLight:
+        """By the distilled networks, at every node of ``wide_basis``."""
+        if self.wide_basis is None:
+            raise InputError(f"{self.path}: has no wide spectrum; train weights from a recipe with [wide]")
+        names = ["wide_log_radiance", "raman_share", "column_du", "profile_distance"] + [
+            "layer_amf"
+        ] * jacobians
+        size = _JACOBIAN_BLOCK if jacobians else BLOCK
+        return WideLight(*self._run(names, scenes, size=size, wide=True, jacobians=jacobians))
 
-    def _blocks(self, names: list[str], scenes: Scenes, bagged: bool) -> Iterator[list[np.ndarray]]:
-        for start in range(0, max(len(scenes), 1), _BLOCK):
-            block = scenes[start : start + _BLOCK]
+    def _run(self, names: list[str], scenes: Scenes, *, size: int = BLOCK, **flags: bool) -> list[np.ndarray]:
+        """These outputs of the ONNX file, computed for ``size`` scenes at a time."""
+        if scenes.temperature_k is not None and not self.takes_temperature:
+            raise InputError(f"{self.path}: these weights know only the temperatures of TOMS V7")
+        switches = {name: np.array([value]) for name, value in ({"bagged": False} | flags).items()}
+        blocks = []
+        for start in range(0, max(len(scenes), 1), size):
+            block = scenes[start : start + size]
             feed = {name: _padded(values) for name, values in block.arrays().items()}
-            outputs = self._session.run(names, feed | {"bagged": np.array([bagged])})
-            yield [values[..., : len(block)] for values in outputs]
+            outputs = self._session.run(names, feed | switches)
+            blocks.append([values[..., : len(block)] for values in outputs])
+        if len(blocks) == 1:
+            return blocks[0]
+        return [np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)]
 
 
 def _located(path: str | Path | None) -> Path:
@@ -106,9 +138,12 @@ def weights_sha256(path: str | Path | None) -> str | None:
 
 
 def _padded(values: np.ndarray) -> np.ndarray:
-    """Float32, in whole SIMD vectors. ONNX Runtime rounds a remainder differently, so that a scene's last
-    digit would depend on its place among the others."""
-    if spare := -len(values) % _LANES:
+    """Float32, in an odd number of whole SIMD vectors.
+
+    ONNX Runtime rounds a remainder differently, so that a scene's last digit would depend on its place among
+    the others. And rows whose length is a power of two evict each other from the cache.
+    """
+    if spare := (_LANES - len(values)) % (2 * _LANES):
         return np.concatenate([values, values[:1].repeat(spare, axis=0)], dtype=np.float32)
     return np.ascontiguousarray(values, np.float32)
 

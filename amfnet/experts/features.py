@@ -3,7 +3,7 @@
 Arrays here are (quantity, scene). The code is plain numpy, and the export runs this same code on symbolic
 tensors to write the ONNX graph, so it keeps to the operations that ``gating.graph.Tensor`` knows.
 A change here changes the meaning of stored networks. They would still run, as the file holds its own graph,
-but to fine-tune them raise the weights' format version and keep the old set.
+but to fine-tune them raise the weights' format version and convert them, as ``gating.format1`` does.
 """
 
 from functools import cache
@@ -13,26 +13,58 @@ import numpy as np
 
 from amfnet.physics.angles import OZONE_HEIGHT_KM
 from amfnet.physics.layers import AEROSOL_EDGES_HPA, EDGES_HPA, N_LAYERS, layer_slope
-from amfnet.physics.profiles import COLUMN_GRID_DU, v7_table
+from amfnet.physics.profiles import BAND_LATITUDES_DEG, COLUMN_GRID_DU, v7_table
 from amfnet.physics.scenes import SCALARS, Scenes
 from amfnet.physics.spectra import scaled_temperature
-from amfnet.physics.units import EARTH_RADIUS_KM
+from amfnet.physics.units import EARTH_RADIUS_KM, GAS_CONSTANT, GRAVITY, MOLAR_MASS_AIR
 
 Array = Any  #: an ndarray, or a symbolic tensor
 
+#: Rows of Features.inputs: the layers' shares of the ozone, and their temperatures.
+FRACTIONS, TEMPERATURES = slice(0, 11), slice(11, 20)
+#: The row for the depth of the boundary layer, and the last row, which is that times the land fraction.
+BOUNDARY_LAYER, RURAL = 30, 39
+N_INPUTS = 40
+
 SUM_LAYERS = np.ones((1, N_LAYERS))
-_KNOTS_DU = np.arange(-25.0, 576.0, 50.0)[:, None]
-_SLABS = np.array([[0, 0, 1, 1, 1, 2, 2, 3, 3, 3, 3]]) == np.arange(3)[:, None]
-_SLAB_MEANS = _SLABS / _SLABS.sum(axis=1, keepdims=True)
-#: The rows of Features.inputs that hold the ozone fractions of the layers.
-FRACTIONS = slice(0, N_LAYERS)
+_RADIANS = np.pi / 180
+_KNOTS_DU = np.arange(-25.0, 576.0, 50.0)[:, None]  # where the TOMS V7 maps bend
+_PEAK_SHARPNESS = 3.0  # of a bump in the cosine of the scattering angle, like the aerosol's forward peak
+_SKY_ALBEDO = 0.15  # a floor as bright as this gives about as much light as the air above it
+#: The three highest layers hold little ozone, and share one input for their temperature.
+_TEMPERATURE_ROWS = np.vstack([np.eye(N_LAYERS)[:8], np.r_[np.zeros(8), np.full(3, 1 / 3)]])
+#: The troposphere, the lowest stratosphere and the ozone maximum.
+_SLABS = np.array([0, 0, 1, 1, 2, 2, 3, 3, 3, 3, 3]) == np.arange(3)[:, None]
+#: Layer temperatures in K -> hydrostatic heights of the layers' middles, in Earth radii.
+_HEIGHTS = (np.tri(N_LAYERS) - np.eye(N_LAYERS) / 2) * (
+    GAS_CONSTANT * np.log(2) / (MOLAR_MASS_AIR * GRAVITY * 1e3 * EARTH_RADIUS_KM)
+)
+
+
+class Air(NamedTuple):
+    """The layers (11, n) over a floor."""
+
+    ozone_du: Array  #: the part of each layer that lies above the floor
+    temperature_k: Array
+
+
+class Angles(NamedTuple):
+    """Rows (1, n) that describe the sun and the line of sight."""
+
+    cos_sun: Array
+    sun_path: Array  #: the geometric path factors at the height of ozone
+    view_path: Array
+    log_sun_path: Array
+    inputs: list[Array]  #: the seven rows that a network sees
 
 
 class Features(NamedTuple):
-    inputs: Array
+    inputs: Array  #: (N_INPUTS, n)
     log_geometric_amf: Array  #: the networks predict ln AMF less this
     log_illumination: Array  #: and the ozone-free ln radiance less this
-    ozone_moments: Array  #: ozone above the floor times 1, t and t^2, for OzoneAbsorption's polynomial
+    ozone_moments: (
+        Array  #: (3, n): ozone above the floor times 1, t and t^2, for OzoneAbsorption's polynomial
+    )
 
 
 @cache
@@ -45,19 +77,21 @@ def _v7_matrix(quantity: str) -> np.ndarray:
 def v7_terms(total_du: Array, latitude_deg: Array) -> Array:
     """Terms in which the TOMS V7 maps are linear: a matrix product is far quicker in ONNX than a look-up."""
     ramps = np.maximum(total_du - _KNOTS_DU, 0)
-    poleward = np.clip(np.abs(latitude_deg) / 30 - np.array([[0.5], [1.5]]), 0, 1)
+    spacing = BAND_LATITUDES_DEG[1] - BAND_LATITUDES_DEG[0]
+    poleward = np.clip(np.abs(latitude_deg) / spacing - BAND_LATITUDES_DEG[:2, None] / spacing, 0, 1)
     return np.concatenate([ramps, ramps * poleward[0:1], ramps * poleward[1:2]])
 
 
-def v7_layers(terms: Array) -> Array:
-    return _v7_matrix("ozone") @ terms
+def v7_layers(quantity: str, terms: Array) -> Array:
+    """TOMS V7's ``ozone`` or ``temperature`` (11, n), from ``v7_terms``."""
+    return _v7_matrix(quantity) @ terms
 
 
-def _above_floor(layers: Array, pressure_hpa: Array, log_pressure: Array) -> Array:
+def above_floor(layers: Array, pressure_hpa: Array) -> Array:
     """``physics.layers.profile_above`` for floors in the three lowest layers."""
     lowest = np.maximum(pressure_hpa / EDGES_HPA[1] - 1, 0)
     second = np.clip(pressure_hpa / EDGES_HPA[2] - 1, 0, 1)
-    height = np.maximum((np.log(EDGES_HPA[2]) - log_pressure) / np.log(2), 0)
+    height = np.maximum((np.log(EDGES_HPA[2]) - np.log(pressure_hpa)) / np.log(2), 0)
     third = (1 - height) * (1 + layer_slope(layers[1:2], layers[2:3], layers[3:4]) * height / 2)
     return np.concatenate([layers[0:3] * np.concatenate([lowest, second, third]), layers[3:N_LAYERS]])
 
@@ -68,57 +102,76 @@ def path_factor_of(cosine: Array) -> Array:
     return 1 / np.sqrt(cosine * cosine * ratio + (1 - ratio))
 
 
-def describe(scene: dict[str, Array], layers: Array, terms: Array, rural: Array) -> Features:
-    """Features from the rows (1, n) named in SCALARS, the profile (11, n) and its ``v7_terms``.
-
-    Only the last input depends on ``rural``, in proportion. It lets one network learn both aerosols.
-    """
-    sun, view = scene["solar_zenith_deg"] * (np.pi / 180), scene["viewing_zenith_deg"] * (np.pi / 180)
-    cos_sun, sin_sun, cos_view, sin_view = np.cos(sun), np.sin(sun), np.cos(view), np.sin(view)
-    sun_path, view_path = path_factor_of(cos_sun), path_factor_of(cos_view)
-    sines = sin_sun * sin_view
-    first_harmonic = sines * np.cos(scene["relative_azimuth_deg"] * (np.pi / 180))
+def angles_of(solar_zenith_deg: Array, viewing_zenith_deg: Array, relative_azimuth_deg: Array) -> Angles:
+    """Rayleigh light holds only the first two harmonics of the azimuth, and the networks get both."""
+    sun, view = solar_zenith_deg * _RADIANS, viewing_zenith_deg * _RADIANS
+    cos_sun, cos_view = np.cos(sun), np.cos(view)
+    sines = np.sin(sun) * np.sin(view)
+    first_harmonic = sines * np.cos(relative_azimuth_deg * _RADIANS)
     second_harmonic = 2 * first_harmonic * first_harmonic - sines * sines
     backscatter = cos_sun * cos_view + first_harmonic
-
-    log_pressure = np.log(scene["pressure_hpa"])
-    aerosol = np.maximum(log_pressure - np.log(np.array(AEROSOL_EDGES_HPA[1:3]))[:, None], 0)
-    above = _above_floor(layers, scene["pressure_hpa"], log_pressure)
-    column = SUM_LAYERS @ above
-    temperature = scaled_temperature(_v7_matrix("temperature") @ terms)
-    warmth = above * temperature
-    moments = np.concatenate([column, SUM_LAYERS @ warmth, SUM_LAYERS @ (warmth * temperature)])
-    geometric, log_sun_path = sun_path + view_path, np.log(sun_path)
+    sun_path, view_path = path_factor_of(cos_sun), path_factor_of(cos_view)
+    log_sun_path = np.log(sun_path)
     inputs = [
-        above / column,
         cos_sun,
         log_sun_path,
         np.log(view_path),
         first_harmonic,
         second_harmonic,
         backscatter * backscatter,
-        np.exp(-3 * (1 + backscatter)),  # the aerosol's forward peak
-        scene["albedo"],
-        np.log(scene["albedo"] + 0.15),
+        np.exp(-_PEAK_SHARPNESS * (1 + backscatter)),
+    ]
+    return Angles(cos_sun, sun_path, view_path, log_sun_path, inputs)
+
+
+def describe(rows: Scenes, air: Air) -> Features:
+    """Features from the rows (1, n) of the SCALARS, and the air. Only the last input knows of land."""
+    angles = angles_of(rows.solar_zenith_deg, rows.viewing_zenith_deg, rows.relative_azimuth_deg)
+    geometric = angles.sun_path + angles.view_path
+    log_pressure = np.log(rows.pressure_hpa)
+    boundary_layer, troposphere = (
+        np.maximum(log_pressure - np.log(top), 0) for top in AEROSOL_EDGES_HPA[1:3]
+    )
+
+    column = SUM_LAYERS @ air.ozone_du
+    fractions = air.ozone_du / column
+    temperature = scaled_temperature(air.temperature_k)
+    warmth = fractions * temperature
+    mean_temperature = SUM_LAYERS @ warmth
+    mean_square = SUM_LAYERS @ (warmth * temperature)
+    height = SUM_LAYERS @ (fractions * (_HEIGHTS @ air.temperature_k))
+    # At low sun the path factor is 1 / sqrt(cos^2 + 2 height): the ozone's own height changes it.
+    path_change = (height - OZONE_HEIGHT_KM / EARTH_RADIUS_KM) * angles.sun_path * angles.sun_path
+    inputs = [
+        fractions,
+        _TEMPERATURE_ROWS @ temperature,
+        *angles.inputs,
+        rows.albedo,
+        np.log(rows.albedo + _SKY_ALBEDO),
         log_pressure,
-        aerosol,
+        boundary_layer,
+        troposphere,
         np.log(column),
         np.sqrt(column * geometric),
-        moments[1:2] / column,
-        _SLAB_MEANS @ temperature,
-        aerosol[0:1] * rural,
+        mean_temperature,
+        _SLABS @ warmth,
+        path_change,
+        boundary_layer * rows.land_fraction,
     ]
-    return Features(np.concatenate(inputs), np.log(geometric), -log_sun_path, moments)
+    moments = np.concatenate([column, column * mean_temperature, column * mean_square])
+    return Features(np.concatenate(inputs), np.log(geometric), -angles.log_sun_path, moments)
+
+
+def as_rows(scenes: Scenes) -> tuple[Scenes, Air]:
+    """The arguments of ``describe``, for scenes given as totals or as profiles."""
+    rows = scenes.replace(**{name: getattr(scenes, name)[None].astype(float) for name in SCALARS})
+    ozone = scenes.ozone_du.T.astype(float)
+    terms = v7_terms(ozone.sum(axis=0, keepdims=True), rows.latitude_deg)
+    layers = v7_layers("ozone", terms) if len(ozone) == 1 else ozone
+    given = scenes.temperature_k
+    temperature = v7_layers("temperature", terms) if given is None else given.T.astype(float)
+    return rows, Air(above_floor(layers, rows.pressure_hpa), temperature)
 
 
 def features_of(scenes: Scenes) -> Features:
-    """Features of scenes given as totals or as profiles."""
-    rows = {name: getattr(scenes, name)[None].astype(float) for name in SCALARS}
-    ozone = scenes.ozone_du.T.astype(float)
-    terms = v7_terms(ozone.sum(axis=0, keepdims=True), rows["latitude_deg"])
-    return describe(rows, v7_layers(terms) if len(ozone) == 1 else ozone, terms, rows["land_fraction"])
-
-
-def profile_shape(layers: Array) -> Array:
-    """Square roots of the layers' shares: the space in which a profile's novelty is measured."""
-    return np.sqrt(layers / (SUM_LAYERS @ layers))
+    return describe(*as_rows(scenes))

@@ -3,9 +3,9 @@
 torch's exporters trace one fixed path, and cannot express routing or the memory layout that makes it fast.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import onnx
@@ -32,6 +32,35 @@ class Graph:
         self._numbers = numbers or count()
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
+        self._inputs: list[onnx.ValueInfoProto] = []
+        self._outputs: list[onnx.ValueInfoProto] = []
+
+    def input(
+        self,
+        name: str,
+        shape: Sequence[int | str],
+        default: np.ndarray | None = None,
+        kind: type = np.float32,
+    ) -> "Tensor":
+        """Declare an input. With a default, which also sets its type, callers may leave it out."""
+        dtype = np.dtype(kind) if default is None else default.dtype
+        if default is not None:
+            self.constant(default, name)
+        self._inputs.append(
+            helper.make_tensor_value_info(name, helper.np_dtype_to_tensor_dtype(dtype), shape)
+        )
+        return Tensor(self, name)
+
+    def output(self, name: str, tensor: "Tensor", shape: Sequence[int | str]) -> None:
+        self("Identity", tensor, name=name)
+        self._outputs.append(helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape))
+
+    def finished(self, title: str) -> onnx.GraphProto:
+        return helper.make_graph(self.nodes, title, self._inputs, self._outputs, self.constants)
+
+    def empty(self, *shape: int) -> "Tensor":
+        """A tensor of this shape for no scenes."""
+        return self("ConstantOfShape", [*shape, 0])
 
     def constant(self, value: Any, name: str = "") -> "Tensor":
         array = np.asarray(value)
@@ -47,6 +76,12 @@ class Graph:
         name = name or f"t{next(self._numbers)}"
         self.nodes.append(helper.make_node(operator, names, [name], **attributes))
         return Tensor(self, name)
+
+    def split(self, tensor: "Tensor", sizes: "Tensor", parts: int) -> list["Tensor"]:
+        """The tensor cut along its first axis into parts of these sizes."""
+        names = [f"t{next(self._numbers)}" for _ in range(parts)]
+        self.nodes.append(helper.make_node("Split", [tensor.name, sizes.name], names))
+        return [Tensor(self, name) for name in names]
 
     def branch(self) -> "Graph":
         """A subgraph for ``choose``. It sees this graph's tensors through ``adopt``."""
@@ -104,18 +139,40 @@ class Tensor(NDArrayOperatorsMixin):
     def as_float(self) -> "Tensor":
         return self.graph("Cast", self, to=onnx.TensorProto.FLOAT)
 
+    def void_outside(self, low: np.ndarray, high: np.ndarray) -> "Tensor":
+        """(1, n): 0 where every row lies within its limits (row, 1), and NaN elsewhere."""
+        passed = np.ones((1, len(low))) @ ((self >= low) & (self <= high)).as_float()
+        return 0 / np.maximum(passed - (len(low) - 0.5), 0)
+
+
+class Affine(NamedTuple):
+    """rows @ matrix + offset, as arrays or as constants of a graph."""
+
+    matrix: Any
+    offset: Any
+
 
 def _activate(graph: Graph, values: Tensor, activation: Activation) -> Tensor:
     return values * graph("Sigmoid", values) if activation == "silu" else graph(activation.title(), values)
 
 
 def network(
-    graph: Graph, values: Tensor, layers: list[np.ndarray], activation: Activation, name: str
+    graph: Graph,
+    values: Tensor,
+    layers: list[np.ndarray],
+    activation: Activation,
+    name: str,
+    entry: Affine | None = None,
 ) -> Tensor:
-    """A perceptron on rows (n, input). The last row of each layer is its bias."""
+    """A perceptron on rows (n, input). The last row of each layer is its bias.
+
+    ``entry`` is applied first. It costs nothing, as a runtime merges it into the first layer on loading.
+    """
     for index, layer in enumerate(layers):
         weights = graph.constant(layer[:-1], f"{name}.{index}.w")
         bias = graph.constant(layer[-1], f"{name}.{index}.b")
+        if entry and not index:
+            weights, bias = entry.matrix @ weights, entry.offset @ weights + bias
         values = graph("Gemm", _activate(graph, values, activation) if index else values, weights, bias)
     return values
 

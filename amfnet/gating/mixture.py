@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.basis import Bases
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
 from amfnet.experts.encoding import Encoding
 from amfnet.experts.features import features_of
 from amfnet.experts.network import Ensemble
+from amfnet.experts.ozone import Familiarity
+from amfnet.experts.sides import SideNetworks
 from amfnet.gating.gate import Gate
 from amfnet.physics.scenes import Scenes
 
@@ -17,18 +19,20 @@ from amfnet.physics.scenes import Scenes
 @dataclass(frozen=True)
 class Mixture:
     recipe: Recipe
-    basis: SpectralBasis
-    encoding: Encoding
+    bases: Bases
+    encoding: Encoding  #: its targets are ln AMF at every node, then the ozone-free ln radiance
+    familiarity: Familiarity
     bags: list[Ensemble]  #: in the order of REGIONS
     distilled: list[Ensemble]  #: one network for each bag
     gate: Gate
+    sides: SideNetworks | None = None  #: they go with a wide basis
 
     def amf(self, scenes: Scenes, bagged: bool = False) -> np.ndarray:
-        """AMFs (scene, node). Every expert is evaluated for every scene."""
-        features = features_of(scenes)
+        """AMFs (scene, node) at the narrow nodes. Every expert is evaluated for every scene."""
         outputs = expert_outputs(self.bags if bagged else self.distilled, self.encoding, scenes)
         mixed = np.einsum("en,eno->no", self.gate.weights(self.recipe, scenes), outputs)
-        return np.exp(self.encoding.decode(mixed)[:, : self.encoding.nodes] + features.log_geometric_amf.T)
+        log_ratio = self.encoding.decode(mixed)[:, : self.bases.narrow.nodes_nm.size]
+        return np.exp(log_ratio + features_of(scenes).log_geometric_amf.T)
 
 
 def expert_outputs(experts: list[Ensemble], encoding: Encoding, scenes: Scenes) -> np.ndarray:

@@ -14,6 +14,8 @@ SEA_LEVEL_HPA = 1013.25
 EDGES_HPA = np.append(SEA_LEVEL_HPA / 2.0 ** np.arange(N_LAYERS), 0.0)
 #: Standard pressures at 0, 2, 10 and 30 km: the edges of the aerosol layers.
 AEROSOL_EDGES_HPA = (SEA_LEVEL_HPA, 795.0, 265.0, 12.0)
+#: No layer of the Earth's atmosphere has a mean temperature outside these.
+TEMPERATURE_RANGE_K = (150.0, 330.0)
 _SLOPED = slice(2, N_LAYERS - 1)
 
 

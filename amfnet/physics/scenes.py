@@ -32,6 +32,8 @@ class Scenes(Record):
     land_fraction: np.ndarray  #: mixes maritime and rural aerosol
     #: Totals (scene, 1), which stand for their TOMS V7 profiles, or Umkehr partial columns (scene, 11)
     ozone_du: np.ndarray
+    #: Of the Umkehr layers (scene, 11). None stands for those of TOMS V7 at the scene's column and latitude
+    temperature_k: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -16,17 +16,19 @@ from matplotlib.figure import Figure
 from sqlalchemy.exc import SQLAlchemyError
 
 from amfnet._runtime.files import write_text
-from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.basis import Bases
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
 from amfnet.emulator.weights import Weights
 from amfnet.errors import InputError
 from amfnet.experts.dataset import Rows
+from amfnet.experts.encoding import Encoding
 from amfnet.experts.network import Ensemble
-from amfnet.experts.stages import Stages, fit_encoding
-from amfnet.gating.export import save_weights
+from amfnet.experts.ozone import Familiarity, fit_encoding
+from amfnet.experts.stages import Stages
 from amfnet.gating.gate import Gate
 from amfnet.gating.mixture import Mixture
+from amfnet.gating.storage import save_weights
 from amfnet.plot.style import figure_style
 from amfnet.reports.page import Picture, Section, Table, write_report
 from amfnet.retrain.chain import Workplace, gather_rows
@@ -43,16 +45,11 @@ def _with(recipe: Recipe, values: dict) -> Recipe:
     return Recipe.model_validate(content)
 
 
-def _nanoseconds(stages: Stages, basis: SpectralBasis, bag: Ensemble, rows: Rows) -> float:
+def _nanoseconds(recipe: Recipe, bases: Bases, encoding: Encoding, bag: Ensemble, rows: Rows) -> float:
     """Processor time per scene of a whole exported model with networks of this shape."""
-    count = len(REGIONS)
+    familiarity, gate = Familiarity.fit(rows.scenes.ozone_du), Gate(recipe.gate.width)
     mixture = Mixture(
-        stages.recipe,
-        basis,
-        stages.encoding,
-        [bag] * count,
-        [bag[:1]] * count,
-        Gate(stages.recipe.gate.width),
+        recipe, bases, encoding, familiarity, [bag] * len(REGIONS), [bag[:1]] * len(REGIONS), gate
     )
     with tempfile.TemporaryDirectory() as folder:
         save_weights(mixture, Path(folder) / "trial.onnx", "")
@@ -129,8 +126,8 @@ def tune(recipe: Recipe, place: Workplace, trials: int, steps: int, slowdown: fl
     place.hardware.trainer()
     study = _open_study(recipe, steps, place.output / "study.sqlite")
     if (remaining := trials - len(_finished(study))) > 0:
-        basis, rows = gather_rows(recipe, place)
-        base = Stages(recipe, fit_encoding(rows), place.hardware, place.checkpoints)
+        bases, rows = gather_rows(recipe, place)
+        base = Stages(recipe, fit_encoding(rows, bases), place.hardware, place.checkpoints)
         outputs = base.outputs(rows)
 
         def objective(trial: optuna.Trial) -> float:
@@ -153,7 +150,7 @@ def tune(recipe: Recipe, place: Workplace, trials: int, steps: int, slowdown: fl
             bag = stages.shared_bag(rows, outputs, steps, title, report)
             loss, nanoseconds = (
                 float(stages.histories[title][:, 2].min()),
-                _nanoseconds(stages, basis, bag, rows),
+                _nanoseconds(_with(recipe, values), bases, base.encoding, bag, rows),
             )
             trial.set_user_attr("loss_percent", loss)
             trial.set_user_attr("nanoseconds", nanoseconds)

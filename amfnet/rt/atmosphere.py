@@ -1,6 +1,6 @@
 """The model atmosphere: from a scene's few numbers to optical properties on levels."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,17 +9,17 @@ from amfnet.emulator.recipe import Aerosol
 from amfnet.physics import rayleigh
 from amfnet.physics.layers import AEROSOL_EDGES_HPA, N_LAYERS, SEA_LEVEL_HPA, profile_above
 from amfnet.physics.profiles import v7_profile, v7_temperature
-from amfnet.physics.scenes import Scenes
+from amfnet.physics.scenes import SCALARS, VIEW_ANGLES, Scenes
 from amfnet.physics.spectra import OzoneAbsorption
 from amfnet.physics.units import AIR_MOLECULES_PER_HPA, EARTH_RADIUS_KM, GAS_CONSTANT, GRAVITY, MOLAR_MASS_AIR
 from amfnet.rt.solver import Optics
 
 _MOMENTS = 48  # of the aerosol phase functions; the last is under 1e-3 for an asymmetry of 0.78
-_SLABS_PER_LAYER = 8
+_SLABS_PER_LAYER = 8  # thin slabs between two levels, which place each constituent's mass
 # Levels are counted in halvings of pressure from sea level. The multiple-scatter source is taken as constant
 # in a layer, so they lie closest where ozone and air are dense.
 _UPPER_LEVELS = np.r_[np.arange(3, 7, 0.2), np.arange(7, 9, 1 / 3), 9, 9.5, 10, 11, 12.5, 14]
-_LOWER_SHARE = 20 / 52
+_LOWER_SHARE = 20 / 52  # of the levels lie below these, between the floor and 127 hPa
 
 
 @dataclass(frozen=True)
@@ -31,19 +31,23 @@ class Atmosphere:
     pressure_hpa: float
     latitude_deg: float
     land_fraction: float
-    profile_du: np.ndarray
+    profile_du: np.ndarray  #: (11,) Umkehr partial columns from 1013.25 hPa
+    own_temperature_k: np.ndarray | None = None  #: (11,); None stands for TOMS V7
 
     @classmethod
     def of(cls, scenes: Scenes, index: int) -> "Atmosphere":
         """One of the scenes; a total column stands for its TOMS V7 profile."""
-        state = {field.name: float(getattr(scenes, field.name)[index]) for field in fields(cls)[:-1]}
+        state = {name: float(getattr(scenes, name)[index]) for name in SCALARS if name not in VIEW_ANGLES}
         ozone = scenes.ozone_du[index].astype(float)
-        return cls(
-            **state, profile_du=v7_profile(ozone[0], state["latitude_deg"]) if ozone.size == 1 else ozone
-        )
+        profile = v7_profile(ozone[0], state["latitude_deg"]) if ozone.size == 1 else ozone
+        temperature = None if scenes.temperature_k is None else scenes.temperature_k[index].astype(float)
+        return cls(**state, profile_du=profile, own_temperature_k=temperature)
 
     @cached_property
     def temperature_k(self) -> np.ndarray:
+        """Of the 11 layers."""
+        if self.own_temperature_k is not None:
+            return self.own_temperature_k
         return v7_temperature(self.profile_du.sum(), self.latitude_deg)
 
     def ozone_depths(self, ozone: OzoneAbsorption, wavelength_nm: np.ndarray) -> np.ndarray:
@@ -64,7 +68,7 @@ def _levels(floor_hpa: float, count: int) -> np.ndarray:
 
 
 def _height_m(halvings: np.ndarray, temperature_k: np.ndarray) -> np.ndarray:
-    """Hydrostatic height above sea level, with isothermal Umkehr layers."""
+    """Height above sea level. An isothermal Umkehr layer is R T ln 2 / (M g) thick in geopotential."""
     thickness = GAS_CONSTANT / (MOLAR_MASS_AIR * GRAVITY) * np.log(2) * temperature_k
     lower = np.r_[-np.inf, np.zeros(N_LAYERS - 1)]
     upper = np.r_[np.ones(N_LAYERS - 1), np.inf]
@@ -73,7 +77,11 @@ def _height_m(halvings: np.ndarray, temperature_k: np.ndarray) -> np.ndarray:
 
 
 def _aerosol(aerosol: Aerosol, land: float, pressure_hpa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Absorption depth (slab) and scattering moments (moment, slab) of the slabs between these pressures."""
+    """Absorption depth (slab) and scattering moments (moment, slab) of the slabs between these pressures.
+
+    Each layer's optical depth is spread evenly in ln p. Its phase function is Henyey and Greenstein's, with
+    the Legendre coefficients (2 l + 1) g^l.
+    """
     order = np.arange(_MOMENTS)[:, None]
     absorption, moments = np.zeros(pressure_hpa.size - 1), np.zeros((_MOMENTS, pressure_hpa.size - 1))
     kinds = [(aerosol.maritime, 0, 1 - land), (aerosol.rural, 0, land)]
@@ -115,4 +123,15 @@ def optics(
         depolarisation=rayleigh.depolarisation(wavelength_nm),
         aerosol_moments=aerosol_moments @ per_metre.T,
         albedo=scene.albedo,
+    )
+
+
+def cabannes_only(medium: Optics, wavelength_nm: np.ndarray) -> Optics:
+    """The medium in which all light that is Raman scattered is lost, for cases of these wavelengths."""
+    raman = medium.rayleigh * rayleigh.raman_fraction(wavelength_nm)
+    return replace(
+        medium,
+        absorption=medium.absorption + raman,
+        rayleigh=medium.rayleigh - raman,
+        depolarisation=rayleigh.cabannes_depolarisation(wavelength_nm),
     )

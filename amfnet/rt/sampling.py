@@ -1,22 +1,32 @@
 """Which atmospheres and views the tables hold."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 from scipy.stats import qmc
 
-from amfnet.data.auxiliary.climatology import load_climatology
 from amfnet.emulator.recipe import Grid, Recipe
 from amfnet.emulator.regions import MODES, Region
-from amfnet.physics.climatology import layer_factors
-from amfnet.physics.layers import N_LAYERS
-from amfnet.physics.scenes import VIEW_ANGLES, Atmospheres
+from amfnet.physics.scenes import Atmospheres
+from amfnet.rt.air import AIR_DIMENSIONS, draw_air
 
 _AZIMUTHS_PER_ZENITH = 4  # RT cost grows with the number of viewing zeniths, and hardly with azimuths
 _EDGE_SHARE = 0.015  # of the samples lie on each face of the domain, where networks are weakest
-_UNPERTURBED_SHARE = 0.2
-_LATITUDE_WANDER_DEG = 12.0  # air masses travel: a profile may come from a neighbouring latitude
+_COMPLETING_DIMENSIONS = 2 + AIR_DIMENSIONS  # latitude and hemisphere, then the air
+# Samples crowd towards low sun, dark floors and high pressure, where the AMF changes fastest.
+_LOW_SUN_POWER, _DARK_POWER, _HIGH_PRESSURE_POWER = 1.35, 1.25, 1.2
+
+
+class _States(NamedTuple):
+    """The inputs that a recipe's domain or grid spans: (atmosphere,), or (atmosphere, view)."""
+
+    solar_zenith_deg: np.ndarray
+    albedo: np.ndarray
+    pressure_hpa: np.ndarray
+    ozone_du: np.ndarray  #: the total column
+    viewing_zenith_deg: np.ndarray
+    relative_azimuth_deg: np.ndarray
 
 
 def _spread(
@@ -31,33 +41,18 @@ def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> np.ndarray:
     return qmc.Sobol(dimensions, rng=rng).random_base2(max(count - 1, 1).bit_length())[:count]
 
 
-def _profiles(recipe: Recipe, column: np.ndarray, latitude: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """Profiles of the recipe's climatologies times smooth random factors; ``unit`` is (n, 4 + 11)."""
-    choice, season, size = unit[:, :3].T
-    normal = ndtri(np.clip(unit[:, 3:], 1e-4, 1 - 1e-4))
-    perturbed = (size > _UNPERTURBED_SHARE) & (recipe.profiles.perturbation > 0)
-    origin = np.clip(latitude + perturbed * _LATITUDE_WANDER_DEG * normal[:, 0], -90, 90)
-    profiles = np.empty((column.size, N_LAYERS))
-    for index, name in enumerate(names := recipe.profiles.climatologies):
-        which = (choice * len(names)).astype(int) == index
-        profiles[which] = load_climatology(name).profile(column[which], origin[which], season[which])
-    profiles *= layer_factors(normal[:, 1:], (perturbed * size * recipe.profiles.perturbation)[:, None])
-    return profiles * (column / profiles.sum(axis=1))[:, None]
-
-
 def _complete(
-    recipe: Recipe, stratum: Region, states: dict[str, np.ndarray], unit: np.ndarray
+    recipe: Recipe, stratum: Region, states: _States, unit: np.ndarray, rng: np.random.Generator
 ) -> Atmospheres:
-    """Add latitude, aerosol and profile to states that hold a total column."""
+    """Add latitude, aerosol, ozone profile and temperatures; ``unit`` is (n, _COMPLETING_DIMENSIONS)."""
     latitude = _spread(unit[:, 0], stratum.latitudes_deg(recipe, recipe.regions.margin_deg))
     latitude *= np.where(unit[:, 1] < 0.5, -1, 1)
+    air = draw_air(recipe, states.ozone_du, latitude, unit[:, 2:], rng)
     return Atmospheres(
-        **states
-        | {
-            "latitude_deg": latitude,
-            "land_fraction": np.full(latitude.size, float(stratum.aerosol)),
-            "ozone_du": _profiles(recipe, states["ozone_du"], latitude, unit[:, 2:]),
-        }
+        **states._replace(ozone_du=air.profile_du)._asdict(),
+        latitude_deg=latitude,
+        land_fraction=np.full(latitude.size, float(stratum.aerosol)),
+        temperature_k=air.temperature_k,
     )
 
 
@@ -66,7 +61,7 @@ def space_filling(
 ) -> Atmospheres:
     """A scrambled Sobol sample of a band and aerosol, with views for both modes. Streams are independent."""
     rng = np.random.default_rng([recipe.seed, stream, stratum.band, stratum.aerosol])
-    unit, domain = _sobol(count, 10 + N_LAYERS, rng), recipe.domain
+    unit, domain = _sobol(count, 4 + _COMPLETING_DIMENSIONS, rng), recipe.domain
     per_mode = (views or recipe.sampling.views) // len(MODES)
     zeniths = -(-per_mode // _AZIMUTHS_PER_ZENITH)
     viewing = [
@@ -78,28 +73,25 @@ def space_filling(
     ]
     sectors = per_mode // zeniths
     sector = np.tile(np.arange(sectors), zeniths * len(MODES))
-    states = {
-        "solar_zenith_deg": _spread(unit[:, 0], domain.solar_zenith_deg, 1.35, to_top=True),
-        "albedo": _spread(unit[:, 1], domain.albedo, 1.25),
-        "pressure_hpa": _spread(unit[:, 2], domain.pressure_hpa, 1.2, to_top=True),
-        "ozone_du": _spread(unit[:, 3], domain.ozone_du),
-        "viewing_zenith_deg": np.hstack(viewing),
-        "relative_azimuth_deg": _spread((sector + rng.random((count, sector.size))) / sectors, (0, 180)),
-    }
-    return _complete(recipe, stratum, states, unit[:, 4:])
+    states = _States(
+        solar_zenith_deg=_spread(unit[:, 0], domain.solar_zenith_deg, _LOW_SUN_POWER, to_top=True),
+        albedo=_spread(unit[:, 1], domain.albedo, _DARK_POWER),
+        pressure_hpa=_spread(unit[:, 2], domain.pressure_hpa, _HIGH_PRESSURE_POWER, to_top=True),
+        ozone_du=_spread(unit[:, 3], domain.ozone_du),
+        viewing_zenith_deg=np.hstack(viewing),
+        relative_azimuth_deg=_spread((sector + rng.random((count, sector.size))) / sectors, (0, 180)),
+    )
+    return _complete(recipe, stratum, states, unit[:, 4:], rng)
 
 
 def regular(recipe: Recipe, grid: Grid, stratum: Region) -> Atmospheres:
     """Every point of the grid, in random order. Latitudes fill the band, as an expert must know them all."""
     rng = np.random.default_rng([recipe.seed, 0, stratum.band, stratum.aerosol])
-    names = ("solar_zenith_deg", "albedo", "pressure_hpa", "ozone_du")
-    points = rng.permutation(np.array(list(product(*(getattr(grid, name) for name in names)))))
+    axes = grid.solar_zenith_deg, grid.albedo, grid.pressure_hpa, grid.ozone_du
+    points = rng.permutation(np.array(list(product(*axes))))
     views = np.array(list(product(grid.viewing_zenith_deg, grid.relative_azimuth_deg)))
-    states = dict(zip(names, points.T, strict=True))
-    states |= {
-        name: np.tile(angles, (len(points), 1)) for name, angles in zip(VIEW_ANGLES, views.T, strict=True)
-    }
-    return _complete(recipe, stratum, states, _sobol(len(points), 6 + N_LAYERS, rng))
+    states = _States(*points.T, *(np.tile(angles, (len(points), 1)) for angles in views.T))
+    return _complete(recipe, stratum, states, _sobol(len(points), _COMPLETING_DIMENSIONS, rng), rng)
 
 
 def views_of(recipe: Recipe, region: Region) -> np.ndarray:

@@ -26,6 +26,8 @@ class RtTable(Record):
     atmospheres: Atmospheres
     exact: NodeLight  #: by the recipe's RT; NaN where only the draft was run
     draft: NodeLight | None  #: by its draft RT, if it has one
+    #: (atmosphere, view, node), as ``Model.raman_share``; NaN where only the draft was run
+    raman_share: np.ndarray | None = None
 
     @property
     def paired(self) -> np.ndarray:
@@ -39,4 +41,5 @@ class RtTable(Record):
             relative_azimuth_deg=self.atmospheres.relative_azimuth_deg[:, views],
         )
         draft = None if self.draft is None else self.draft.at_views(views)
-        return RtTable(atmospheres, self.exact.at_views(views), draft)
+        raman_share = None if self.raman_share is None else self.raman_share[:, views]
+        return RtTable(atmospheres, self.exact.at_views(views), draft, raman_share)

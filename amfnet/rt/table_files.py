@@ -12,18 +12,18 @@ import xarray as xr
 
 from amfnet import __version__
 from amfnet._runtime.files import atomic_path
-from amfnet.emulator.basis import SpectralBasis
+from amfnet.emulator.basis import Bases, SpectralBasis
 from amfnet.emulator.recipe import Recipe
 from amfnet.errors import InputError
 from amfnet.physics.scenes import Atmospheres
 from amfnet.rt.table import NodeLight, RtTable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BASIS_FILE = "spectral_basis.nc"
 
 Part = TypeVar("Part", Atmospheres, NodeLight)
 
-_DRAFT = "draft_"
+_DRAFT, _WIDE = "draft_", "wide_"
 _ROWS, _SPECTRA = ("atmosphere", "view"), ("atmosphere", "view", "node")
 #: Dimensions and units. Where a recipe has a draft, ``amf`` and its partner are NaN for unpaired atmospheres.
 _VARIABLES = {
@@ -33,12 +33,14 @@ _VARIABLES = {
     "latitude_deg": (("atmosphere",), "degrees_north"),
     "land_fraction": (("atmosphere",), "1"),
     "ozone_du": (("atmosphere", "layer"), "DU"),
+    "temperature_k": (("atmosphere", "layer"), "K"),
     "viewing_zenith_deg": (_ROWS, "degree"),
     "relative_azimuth_deg": (_ROWS, "degree"),
     "amf": (_SPECTRA, "1"),
     "log_radiance_ozone_free": (_SPECTRA, "1"),
     "draft_amf": (_SPECTRA, "1"),
     "draft_log_radiance_ozone_free": (_SPECTRA, "1"),
+    "raman_share": (_SPECTRA, "1"),
 }
 _BASIS_DIMS = {
     "nodes_nm": ("node",),
@@ -54,9 +56,11 @@ _SECTIONS = (
     "aerosol",
     "cross_sections",
     "profiles",
+    "temperatures",
     "rt",
     "draft",
     "spectrum",
+    "wide",
 )
 
 
@@ -117,6 +121,8 @@ def write_table(path: Path, table: RtTable, nodes_nm: np.ndarray, recipe: Recipe
     arrays = table.atmospheres.arrays() | table.exact.arrays()
     if table.draft is not None:
         arrays |= {_DRAFT + name: values for name, values in table.draft.arrays().items()}
+    if table.raman_share is not None:
+        arrays["raman_share"] = table.raman_share
     variables = {}
     for name, values in arrays.items():
         dimensions, units = _VARIABLES[name]
@@ -124,23 +130,40 @@ def write_table(path: Path, table: RtTable, nodes_nm: np.ndarray, recipe: Recipe
     _write(xr.Dataset(variables, {"node": ("node", nodes_nm, {"units": "nm"})}), path, recipe)
 
 
+def _variables_of(recipe: Recipe) -> list[str]:
+    """The variables that this recipe's tables hold."""
+    sections = {"temperature_k": recipe.temperatures, "raman_share": recipe.wide}
+    sections_held = sections | {name: recipe.draft for name in _VARIABLES if name.startswith(_DRAFT)}
+    return [name for name in _VARIABLES if sections_held.get(name, True)]
+
+
 def read_table(path: Path, recipe: Recipe) -> RtTable:
     """A table; an error unless it was made from the same settings."""
-    dataset = _read(path, recipe, [name for name in _VARIABLES if not name.startswith(_DRAFT)])
+    dataset = _read(path, recipe, _variables_of(recipe))
 
     def record(kind: type[Part], prefix: str = "") -> Part:
         names = [field.name for field in fields(kind) if prefix + field.name in dataset]
         return kind(**{name: dataset[prefix + name].to_numpy() for name in names})
 
-    draft = record(NodeLight, _DRAFT) if _DRAFT + "amf" in dataset else None
-    return RtTable(record(Atmospheres), record(NodeLight), draft)
+    draft = record(NodeLight, _DRAFT) if recipe.draft else None
+    raman_share = dataset["raman_share"].to_numpy() if recipe.wide else None
+    return RtTable(record(Atmospheres), record(NodeLight), draft, raman_share)
 
 
-def write_basis(folder: Path, basis: SpectralBasis, recipe: Recipe) -> None:
-    variables = {name: (_BASIS_DIMS[name], values) for name, values in basis.arrays().items()}
+def write_bases(folder: Path, bases: Bases, recipe: Recipe) -> None:
+    variables = {}
+    for prefix, basis in (("", bases.narrow), (_WIDE, bases.wide)):
+        if basis is not None:
+            for name, values in basis.arrays().items():
+                variables[prefix + name] = ([prefix + axis for axis in _BASIS_DIMS[name]], values)
     _write(xr.Dataset(variables, attrs={"title": "amfnet spectral basis"}), folder / BASIS_FILE, recipe)
 
 
-def read_basis(folder: Path, recipe: Recipe) -> SpectralBasis:
-    dataset = _read(folder / BASIS_FILE, recipe, list(_BASIS_DIMS))
-    return SpectralBasis.from_arrays({name: dataset[name].to_numpy() for name in _BASIS_DIMS})
+def read_basis(folder: Path, recipe: Recipe, wide: bool = False) -> SpectralBasis:
+    stored = {name: _WIDE * wide + name for name in _BASIS_DIMS}
+    dataset = _read(folder / BASIS_FILE, recipe, list(stored.values()))
+    return SpectralBasis.from_arrays({name: dataset[key].to_numpy() for name, key in stored.items()}, wide)
+
+
+def read_bases(folder: Path, recipe: Recipe) -> Bases:
+    return Bases(read_basis(folder, recipe), read_basis(folder, recipe, wide=True) if recipe.wide else None)

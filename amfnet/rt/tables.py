@@ -2,75 +2,26 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from amfnet._runtime.progress import completed, in_order
-from amfnet.emulator.basis import SPAN, SpectralBasis
-from amfnet.emulator.recipe import Recipe, Solver
+from amfnet._runtime.progress import completed
+from amfnet.emulator.basis import Bases
+from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS, STRATA, Region
 from amfnet.physics.scenes import Atmospheres
 from amfnet.rt import sampling
+from amfnet.rt.bases import compute_bases
 from amfnet.rt.model import Model
-from amfnet.rt.table import NodeLight, RtTable
-from amfnet.rt.table_files import BASIS_FILE, read_basis, read_table, write_basis, write_table
+from amfnet.rt.parts import Part, solve_part
+from amfnet.rt.table import RtTable
+from amfnet.rt.table_files import BASIS_FILE, read_bases, read_table, write_bases, write_table
 
 _PART_SIZE = 128  # atmospheres
-_BASIS_STREAM = 1000
 _LEAST_PAIRED = 4  # leaves some for each of training, validation and test
-
-
-class _Part(NamedTuple):
-    """One task of RT."""
-
-    atmospheres: Atmospheres
-    paired: np.ndarray  #: which of them get the recipe's RT, and not the draft alone
-
-
-def _basis(recipe: Recipe, model: Model, workers: int, scheduler: str | None) -> SpectralBasis:
-    """Only the spectral structure counts here, and cheap scalar RT has the same."""
-    count = -(-recipe.spectrum.basis_atmospheres // len(STRATA))
-    sample = Atmospheres.concatenate(
-        [sampling.space_filling(recipe, s, count, _BASIS_STREAM, views=2) for s in STRATA]
-    )
-    scenes = [sample[i : i + 1].one_per_view() for i in range(count * len(STRATA))]
-    cheap = replace(model, solver=Solver(polarised=False, streams=4, levels=24))
-    spectra = in_order(
-        partial(cheap.spectra, wavelength_nm=SPAN.grid_nm), scenes, "Spectral basis", workers, scheduler
-    )
-    amf, log_radiance, _ = (np.vstack(parts) for parts in zip(*spectra, strict=True))
-    # Partly cloudy light is a sum of two spectra with like slant columns, so neighbours in absorption are
-    # mixed.
-    level = log_radiance - log_radiance[:, -1:]
-    level = level[np.argsort(level.mean(axis=1))]
-    mixed = np.logaddexp(level[:-5], level[5:])[::2]
-    return SpectralBasis.fit(
-        np.log(amf), np.vstack([log_radiance, mixed]), recipe.spectrum.nodes, model.ozone
-    )
-
-
-def _node_light(model: Model, atmospheres: Atmospheres, which: np.ndarray, nodes_nm: np.ndarray) -> NodeLight:
-    """RT for the atmospheres that a mask picks, and NaN for the others."""
-    spectra = model.spectra(atmospheres[which].one_per_view(), nodes_nm)
-    views = atmospheres.viewing_zenith_deg.shape[1]
-    amf, ozone_free = np.full((2, len(atmospheres), views, nodes_nm.size), np.nan, np.float32)
-    amf[which] = spectra.amf.reshape(-1, views, nodes_nm.size)
-    ozone_free[which] = spectra.log_radiance_ozone_free.reshape(-1, views, nodes_nm.size)
-    return NodeLight(amf, ozone_free)
-
-
-def _solve_part(model: Model, draft: Solver | None, nodes_nm: np.ndarray, part: _Part) -> RtTable:
-    exact = _node_light(model, part.atmospheres, part.paired, nodes_nm)
-    if draft is None:
-        return RtTable(part.atmospheres, exact, None)
-    everywhere = np.ones_like(part.paired)
-    drafted = _node_light(replace(model, solver=draft), part.atmospheres, everywhere, nodes_nm)
-    return RtTable(part.atmospheres, exact, drafted)
 
 
 def missing_tables(recipe: Recipe, folder: Path, regions: Sequence[Region]) -> list[str]:
@@ -92,7 +43,7 @@ def compute_tables(
 ) -> None:
     """Write the folder's missing tables, for one sample of atmospheres per stratum."""
     missing = missing_tables(recipe, folder, regions)
-    tasks: dict[Path, _Part] = {}
+    tasks: dict[Path, Part] = {}
     parts: dict[tuple[int, int], list[Path]] = {}
     for stratum, sample in zip(STRATA, samples, strict=True):
         if not any(region.name in missing for region in REGIONS if region[:2] == stratum[:2]):
@@ -109,8 +60,8 @@ def compute_tables(
             if path.exists():
                 read_table(path, recipe)
             else:
-                tasks[path] = _Part(sample[index::n_parts], exact[index::n_parts])
-    solve, paths = partial(_solve_part, Model.of(recipe), recipe.draft, nodes_nm), list(tasks)
+                tasks[path] = Part(sample[index::n_parts], exact[index::n_parts])
+    solve, paths = partial(solve_part, recipe, Model.of(recipe), nodes_nm), list(tasks)
     for index, table in completed(solve, list(tasks.values()), "RT tables", workers, scheduler):
         write_table(paths[index], table, nodes_nm, recipe)
     for region in REGIONS:
@@ -130,17 +81,17 @@ def build_tables(
     workers: int,
     scheduler: str | None = None,
     regions: Sequence[Region] = REGIONS,
-) -> SpectralBasis:
-    """Compute whatever the folder lacks: the spectral basis, and the tables of these regions."""
+) -> Bases:
+    """Compute whatever the folder lacks: the spectral bases, and the tables of these regions."""
     missing = missing_tables(recipe, folder, regions)
     if not (folder / BASIS_FILE).exists():
-        write_basis(folder, _basis(recipe, Model.of(recipe), workers, scheduler), recipe)
-    basis = read_basis(folder, recipe)
+        write_bases(folder, compute_bases(recipe, workers, scheduler), recipe)
+    bases = read_bases(folder, recipe)
     if missing:
         grid, count = recipe.sampling.grid, recipe.sampling.atmospheres // len(STRATA)
         samples = [
             sampling.regular(recipe, grid, s) if grid else sampling.space_filling(recipe, s, count, 0)
             for s in STRATA
         ]
-        compute_tables(recipe, samples, basis.nodes_nm, folder, workers, scheduler, regions)
-    return basis
+        compute_tables(recipe, samples, bases.widest.nodes_nm, folder, workers, scheduler, regions)
+    return bases

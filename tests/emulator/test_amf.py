@@ -108,7 +108,7 @@ def test_no_step_where_the_gate_changes_experts(name, edge):
         (lambda b: b[: len(b) // 2], "damaged"),
         (lambda b: b[:300_000] + bytes([b[300_000] ^ 1]) + b[300_001:], "checksum"),
         (lambda b: b"", "damaged"),
-        (lambda b: b[:-76].replace(b"format_version\x12\x011", b"format_version\x12\x012"), "newer"),
+        (lambda b: re.sub(rb"(?<=format_version\x12\x01)\d", b"9", b[:-76]), "newer"),
         (lambda b: b[:-76].replace(b"format_version\x12", b"format_vershun\x12"), "not amfnet"),
     ],
 )

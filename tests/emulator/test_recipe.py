@@ -23,7 +23,7 @@ from amfnet.rt.model import Model
         ("[sampling]\nmethod = 'grid'", "sampling"),
         ("[gate]\nblend_deg = 9", "gate.blend_deg"),
         ("[cross_sections]\nozone = 'absent.csv'", "cross_sections.ozone"),
-        ("format_version = 2", "format_version"),
+        ("format_version = 3", "format_version"),
         ("seed = ", "not valid TOML"),
     ],
 )

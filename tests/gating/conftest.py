@@ -1,7 +1,7 @@
 import pytest
 
 from amfnet._runtime.files import shipped
-from amfnet.gating.export import load_weights
+from amfnet.gating.storage import load_weights
 from tests.scenes import as_scenes, random_scenes
 
 WEIGHTS = shipped("weights") / "amfnet.onnx"

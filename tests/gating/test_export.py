@@ -6,7 +6,7 @@ import pytest
 from amfnet.emulator.regions import NAMES, REGIONS
 from amfnet.emulator.weights import Weights
 from amfnet.experts.network import Ensemble
-from amfnet.gating.export import load_weights, save_weights
+from amfnet.gating.storage import load_weights, save_weights
 
 
 @pytest.mark.parametrize("bagged", [False, True])

@@ -13,7 +13,8 @@ from amfnet.emulator.regions import NAMES, STRATA
 from amfnet.emulator.weights import Weights
 from amfnet.experts.dataset import TEST, TRAINING, VALIDATION
 from amfnet.experts.lightning import Hardware
-from amfnet.gating.export import load_weights
+from amfnet.gating.storage import load_weights
+from amfnet.physics.profiles import v7_temperature
 from amfnet.physics.scenes import SCALARS, Scenes
 from amfnet.retrain.adaptive import disputed_atmospheres
 from amfnet.retrain.chain import Workplace, gather_rows
@@ -134,6 +135,38 @@ def test_fine_tuning_the_shipped_weights_moves_them_to_the_new_rt(train, run, tm
     assert after < 0.6 * before
 
 
+def test_weights_with_no_wide_spectrum_say_so(run):
+    weights, scenes = Weights.load(run / "amfnet.onnx"), as_scenes(random_scenes(3, seed=0))
+    assert weights.wide_basis is None
+    with pytest.raises(amfnet.InputError, match="no wide spectrum"):
+        weights.spectrum(scenes)
+    with pytest.raises(amfnet.InputError, match="only the temperatures of TOMS V7"):
+        weights.light(scenes.replace(temperature_k=np.full((3, 11), 230.0)))
+
+
+def test_narrow_weights_are_fine_tuned_into_wide_ones(cli, run, tmp_path):
+    sides = "[sides]\nraman_steps = 100\nlayer_amf_steps = 50\n"
+    recipe = TINY_RECIPE.replace("rounds = 1", "rounds = 0").replace(
+        "paired_share = 0.5", "paired_share = 0.25"
+    )
+    (tmp_path / "r.toml").write_text(f"{recipe}[temperatures]\n[wide]\nextra_nodes = 4\n{sides}")
+    assert (
+        cli("train", tmp_path / "r.toml", "-o", tmp_path, "--workers", 1, "--from", run / "amfnet.onnx")[0]
+        == 0
+    )
+    weights = Weights.load(tmp_path / "amfnet.onnx")
+    scenes = as_scenes(
+        random_scenes(20, seed=2, max_zenith=70) | {"viewing_zenith_deg": np.linspace(0, 60, 20)}
+    )
+    scenes = scenes.replace(temperature_k=v7_temperature(scenes.ozone_du[:, 0], scenes.latitude_deg) + 8)
+    model, nodes_nm = Model.behind(weights.metadata), weights.wide_basis.nodes_nm
+    light = weights.spectrum(scenes, jacobians=True)
+    assert light.layer_amf.shape == (11, 14, 20)
+    # Tiny networks are good to some per cent, where ln I spans 3 and the Raman share a factor of 10.
+    assert rms(light.log_radiance.T - model.spectra(scenes, nodes_nm).log_radiance) < 0.15
+    assert rms(percent(light.raman_share.T, model.raman_share(scenes, nodes_nm))) < 30
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -149,7 +182,7 @@ def test_wrong_options_are_named(train, options, cause):
 
 
 def test_interrupted_tables_resume_where_they_stopped(run, tmp_path, monkeypatch):
-    recipe, solve, solved = load_recipe(run / "tiny.toml"), tables._solve_part, []
+    recipe, solve, solved = load_recipe(run / "tiny.toml"), tables.solve_part, []
     shutil.copy(run / "tables/spectral_basis.nc", tmp_path)
 
     def failing_once(*arguments):
@@ -158,7 +191,7 @@ def test_interrupted_tables_resume_where_they_stopped(run, tmp_path, monkeypatch
             raise KeyboardInterrupt
         return solve(*arguments)
 
-    monkeypatch.setattr(tables, "_solve_part", failing_once)
+    monkeypatch.setattr(tables, "solve_part", failing_once)
     with pytest.raises(KeyboardInterrupt):
         tables.build_tables(recipe, tmp_path, workers=1)
     tables.build_tables(recipe, tmp_path, workers=1)
@@ -180,7 +213,7 @@ def test_tables_on_a_dask_cluster_are_the_same(cli, run, tmp_path):
 
 
 def test_adaptive_sampling_goes_where_the_members_disagree(run):
-    mixture, albedo_input = load_weights(run / "amfnet.onnx"), 18
+    mixture, albedo_input = load_weights(run / "amfnet.onnx"), 27
 
     class Quarrelsome:
         def predict(self, inputs):
