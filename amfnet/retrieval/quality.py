@@ -3,8 +3,8 @@
 import numpy as np
 
 from amfnet.data.level2.flags import NO_COLUMN, Flag
-from amfnet.retrieval.fit.doas import LEAST_GOOD_SHARE, Fit, by_pixel
-from amfnet.retrieval.fit.least_squares import MAX_SHIFT_NM
+from amfnet.retrieval.fit.doas import Fit, by_pixel
+from amfnet.retrieval.fit.spectra import LEAST_GOOD_SHARE
 
 USABLE_QA = 0.5
 WORTHLESS_UNCERTAINTY = 0.10  # qa_value falls linearly from 1 to 0 at this relative uncertainty
@@ -25,11 +25,10 @@ def fit_flags(fit: Fit, possible: np.ndarray, plausible: np.ndarray) -> np.ndarr
     good_share = by_pixel(fit.good_share)
     fitted = (good_share >= LEAST_GOOD_SHARE) & possible
     close = by_pixel(fit.rms <= _POOR_RMS + _POOR_NOISE_RATIO * fit.noise_rms)
-    aligned = by_pixel(np.abs(fit.shift_nm) < MAX_SHIFT_NM)
     return flagged(
         {
             Flag.BAD_RADIANCE: ~fitted,
-            Flag.POOR_FIT: fitted & ~(plausible & close & aligned),
+            Flag.POOR_FIT: fitted & ~(plausible & close & by_pixel(fit.registered)),
             Flag.CHANNELS_REJECTED: fitted & (good_share < 1),
         }
     )

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from amfnet.data.level1.layout import check_level1
 from amfnet.errors import InputError
+from amfnet.retrieval.fit.radiances import read_block
 from amfnet.retrieval.ozone.processor import OzoneProcessor
 from amfnet.retrieval.settings import Settings
 
@@ -29,13 +30,11 @@ def retrieve_blocks(level1: xr.Dataset, settings: Settings, threads: int = 1) ->
         except InputError as error:
             source = level1.encoding.get("source") or level1.attrs.get("input_files", "level 1")
             raise (error if str(source) in str(error) else InputError(f"{source}: {error}")) from None
-        per_scanline = level1[[name for name, v in level1.variables.items() if "scanline" in v.dims]]
-        per_scanline = per_scanline.isel(spectral_channel=swath.channels)
         size = settings.block_scanlines or max(1, _BLOCK_PIXELS // level1.sizes["ground_pixel"])
         pending: deque[Future[xr.Dataset]] = deque()
         for start in range(0, level1.sizes["scanline"], size):
-            block = per_scanline.isel(scanline=slice(start, start + size))
-            pending.append(pool.submit(swath.retrieve, block.compute()))
+            block = read_block(level1, slice(start, start + size), swath.channels)
+            pending.append(pool.submit(swath.retrieve, block))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:

@@ -2,162 +2,235 @@
 
 The model of a row's spectrum is
 
-    ln S(w) = ln [slit * F](w + shift + squeeze x) + cubic(x) + sum of a [slit * A](w) / [slit * F](w)
+    ln S(w) = ln [slit * F](w + shift + squeeze x + curve x^2) + polynomial(x)
+              + sum of a [slit * A](w) / [slit * F](w)
 
 with the atlas F, the position x from -1 to 1 across the window, and any further spectra A.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from amfnet.physics.slit import Convolution, Slit, SuperGaussianSlit
+from amfnet.physics.records import Record
+from amfnet.physics.slit import AdjustedSlit, Convolution, Slit, SuperGaussianSlit, TabulatedSlit
 from amfnet.physics.spectra import shifted, solar_irradiance
 from amfnet.physics.window import STEP_NM, Window
 from amfnet.retrieval.fit.setup import reference_grid
+from amfnet.retrieval.fit.spikes import find_spikes
 
 LEAST_CHANNELS = 16  # some more than the unknowns of a fit
 FWHM_LIMITS_NM = (0.1, 1.3)  # the atlas resolves no narrower slit, and a wider one blurs the ozone bands
 USUAL_SHAPE = 2.3  # nadir spectrometers' slits are a little flatter than a Gaussian
 _SEARCHED_SHIFTS_NM = np.linspace(-0.5, 0.5, 21)
-_MAX_STEPS = 10
-_POLYNOMIAL_TERMS = 4
-# A channel is a spike if its residual exceeds both of these.
-_SPIKE_SIGMAS, _LEAST_SPIKE = 5.0, 0.005
-
-# By slit parameter: width, shape and asymmetry.
-_LOWEST = np.array([FWHM_LIMITS_NM[0], 1.5, -0.3])
-_HIGHEST = np.array([FWHM_LIMITS_NM[1], 8.0, 0.3])
-_FINITE_DIFFERENCE = np.array([0.002, 0.03, 0.01])
-# A noisy spectrum says little about shape and asymmetry, so they are weakly pulled to their usual values: one
-# unit off costs as much as a residual of _PULL in one channel.
-_USUAL = np.array([0, USUAL_SHAPE, 0])
-_PULL = np.array([0, 0.002, 0.01])
-
-# By unknown: shift, squeeze and the three slit parameters.
-_LARGEST_STEP = np.array([0.1, 0.1, 0.15, 0.7, 0.1])  # beyond which the derivatives no longer hold
-_SMALL_STEP = np.array([1e-3, 1e-3, 3e-3, 0.05, 0.01])  # which leaves an error some 50 times smaller
-_SLIT = slice(2, 5)
+_MAX_STEPS = 16
+_POLYNOMIAL_TERMS, _NM_PER_FURTHER_TERM = 4, 5.0  # a cubic serves for up to 10 nm
+_CUBIC_WIDTH_NM = 10.0
 
 
-class AtlasFit(NamedTuple):
-    wavelength_nm: np.ndarray  #: (row, channel), calibrated
-    slit: Slit
-    rms: np.ndarray  #: (row,), infinite where too few channels are good
-    good: np.ndarray  #: (row, channel): neither missing nor a spike
+class Unknown(IntEnum):
+    """What may be fitted: three terms of the wavelength error in nm, and the fields of AdjustedSlit."""
+
+    SHIFT, SQUEEZE, CURVE, WIDTH, SHAPE, ASYMMETRY, WIDENING, PEDESTAL, PEDESTAL_WIDTH, PEDESTAL_SHAPE = (
+        range(10)
+    )
 
 
-def _least_squares(design: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and residuals for each row; a term that is all zeros gets zero."""
-    normal = design.mT @ design
-    diagonal = np.einsum("rii->ri", normal)  # a view
-    diagonal += 1e-12 * diagonal + 1e-30
-    coefficients = np.linalg.solve(normal, design.mT @ values)
-    return coefficients, values - design @ coefficients
+class _Rule(NamedTuple):
+    largest_step: float  #: beyond which the derivatives no longer hold
+    small_step: float  #: which leaves an error some 50 times smaller
+    lowest: float = -np.inf
+    highest: float = np.inf
+    finite_difference: float = 0.0
+    #: A noisy spectrum says little about some unknowns, so they are weakly pulled to their usual values: one
+    #: unit off costs as much as a residual of ``pull`` in one channel.
+    usual: float = 0.0
+    pull: float = 0.0
+
+
+_RULES = {
+    Unknown.SHIFT: _Rule(0.1, 1e-3),
+    Unknown.SQUEEZE: _Rule(0.1, 1e-3),
+    Unknown.CURVE: _Rule(0.1, 1e-3),
+    Unknown.WIDTH: _Rule(0.15, 3e-3, *FWHM_LIMITS_NM, finite_difference=0.002),
+    Unknown.SHAPE: _Rule(0.7, 0.05, 1.5, 8.0, finite_difference=0.03, usual=USUAL_SHAPE, pull=0.002),
+    Unknown.ASYMMETRY: _Rule(0.1, 0.01, -0.3, 0.3, finite_difference=0.01, pull=0.01),
+    Unknown.WIDENING: _Rule(0.01, 3e-4, -0.03, 0.03, finite_difference=3e-4),
+    Unknown.PEDESTAL: _Rule(0.03, 5e-4, 0.0, 0.3, finite_difference=5e-4),
+    Unknown.PEDESTAL_WIDTH: _Rule(0.7, 0.1, 0.8, 5.0, finite_difference=0.05, usual=2.5, pull=3e-4),
+    Unknown.PEDESTAL_SHAPE: _Rule(2.0, 0.3, 1.0, 10.0, finite_difference=0.1, usual=2.0, pull=1e-4),
+}
+_RULE = _Rule(*np.array([_RULES[unknown] for unknown in Unknown]).T)  # each field as an array, by unknown
 
 
 @dataclass(frozen=True)
-class _Model:
-    window: Window
-    grid: Window
-    sun: np.ndarray  #: on the grid
-    others: np.ndarray  #: (n, grid): the spectra A
+class AtlasFit(Record):
+    """Arrays start with (row,)."""
 
-    def _linear_terms(self, wavelength_nm: np.ndarray, sun: np.ndarray, others: np.ndarray) -> np.ndarray:
+    wavelength_nm: np.ndarray  #: (row, channel), calibrated
+    #: (row, Unknown): the slit's parameters. Those of the wavelength stay 0, as ``wavelength_nm`` moves.
+    parameters: np.ndarray
+    free: np.ndarray  #: (row, Unknown): which are fitted
+    table_fwhm_nm: np.ndarray  #: NaN where the slit is a super-Gaussian
+    spectrum: np.ndarray  #: (row, channel): ln S
+    good: np.ndarray  #: (row, channel): neither missing nor a spike
+    residual: np.ndarray  #: (row, channel); 0 where not good
+
+    @classmethod
+    def start(
+        cls, wavelength_nm: np.ndarray, log_spectrum: np.ndarray, slit: SuperGaussianSlit, guessed: np.ndarray
+    ) -> "AtlasFit":
+        """Before any fit. NaN leaves a channel out, and ``guessed`` (row, 3) frees the slit's parameters."""
+        rows, core = len(wavelength_nm), [Unknown.WIDTH, Unknown.SHAPE, Unknown.ASYMMETRY]
+        parameters = np.tile(_RULE.usual, (rows, 1))
+        free = np.zeros(parameters.shape, bool)
+        parameters[:, core], free[:, core] = slit.parameters, guessed
+        free[:, [Unknown.SHIFT, Unknown.SQUEEZE]] = True
+        good, spectrum = np.isfinite(log_spectrum), np.nan_to_num(log_spectrum)
+        return cls(wavelength_nm, parameters, free, np.full(rows, np.nan), spectrum, good, 0 * spectrum)
+
+    @property
+    def rms(self) -> np.ndarray:
+        """Of the residual; infinite where too few channels are good."""
+        count = self.good.sum(axis=1)
+        rms = np.sqrt(np.square(self.residual).sum(axis=1) / np.maximum(count, 1))
+        return np.where(count >= LEAST_CHANNELS, rms, np.inf)
+
+
+class Step(NamedTuple):
+    change: np.ndarray  #: (row, Unknown)
+    residual: np.ndarray  #: (row, channel): what the step should leave
+    leverage: np.ndarray  #: (row, channel)
+
+
+def _inverse_normal(design: np.ndarray) -> np.ndarray:
+    """(K' K)^-1 for each row, such that a term that is all zeros gets a coefficient of zero."""
+    normal = design.mT @ design
+    diagonal = np.einsum("rii->ri", normal)  # a view
+    diagonal += 1e-12 * diagonal + 1e-30
+    return np.linalg.inv(normal)
+
+
+def _left_over(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The residuals of a linear fit to each of the ``values`` (row, channel, n)."""
+    return values - design @ (_inverse_normal(design) @ (design.mT @ values))
+
+
+class AtlasModel:
+    """``others`` (n, wavelength) holds the spectra A on the window's ``reference_grid``.
+
+    The methods take ``rows``, the detector rows that a part of a fit stands for, to pick the table's.
+    """
+
+    def __init__(self, window: Window, others: np.ndarray, table: TabulatedSlit | None) -> None:
+        self.window, self._grid, self._table = window, reference_grid(window), table
+        self._sun, self._others = solar_irradiance(self._grid.grid_nm), others
+        further = int(max(window.width_nm - _CUBIC_WIDTH_NM, 0) / _NM_PER_FURTHER_TERM)
+        self._degree = _POLYNOMIAL_TERMS - 1 + further
+        self.linear_terms = self._degree + 1 + len(others)
+
+    def slit(self, fit: AtlasFit, rows: np.ndarray) -> Slit:
+        """The slit that a fit holds, as the plainest kind that describes it."""
+        width, shape, asymmetry, widening, pedestal, *of_wings = fit.parameters.T[Unknown.WIDTH :]
+        core, table = SuperGaussianSlit(width, shape, asymmetry), self._table and self._table.rows(rows)
+        if not (widening.any() or pedestal.any()):
+            if np.isnan(fit.table_fwhm_nm).all():
+                return core
+            if table and np.array_equal(width, fit.table_fwhm_nm):
+                return table
+        centre_nm, wings = self.window.centre_nm, SuperGaussianSlit.symmetric(*of_wings)
+        return AdjustedSlit(core, centre_nm, widening, pedestal, wings, table, fit.table_fwhm_nm)
+
+    def _seen(self, fit: AtlasFit, rows: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+        return Convolution(self.slit(fit, rows), fit.wavelength_nm, self._grid)(spectra.astype(np.float32))
+
+    def _linear(self, fit: AtlasFit, sun: np.ndarray, others: np.ndarray) -> np.ndarray:
         """(row, channel, term), from the convolved sun (row, channel) and others (row, channel, n)."""
-        polynomial = self.window.position(wavelength_nm)[..., None] ** np.arange(_POLYNOMIAL_TERMS)
+        polynomial = np.polynomial.legendre.legvander(self.window.position(fit.wavelength_nm), self._degree)
         return np.concatenate([polynomial, others / sun[..., None]], axis=-1)
 
-    def coarse_shift(
-        self, wavelength_nm: np.ndarray, slit: Slit, spectrum: np.ndarray, good: np.ndarray
-    ) -> np.ndarray:
-        """The best of a grid of shifts (row,), in nm: Gauss-Newton needs a start within a slit width."""
-        count = _SEARCHED_SHIFTS_NM.size
-        spectra = np.vstack(
-            [shifted(self.sun, self.grid, _SEARCHED_SHIFTS_NM), self.others], dtype=np.float32
-        )
-        suns, others = np.split(Convolution(slit, wavelength_nm, self.grid)(spectra), [count], axis=-1)
-        design = self._linear_terms(wavelength_nm, suns[..., count // 2], others)
-        differences = spectrum[..., None] - np.log(suns)
-        _, residuals = _least_squares(design * good[..., None], differences * good[..., None])
-        return _SEARCHED_SHIFTS_NM[np.square(residuals).sum(axis=1).argmin(axis=1)]
+    def line_depth(self, fit: AtlasFit) -> np.ndarray:
+        """(row,): the rms of the spectrum about a polynomial, which is that of the Fraunhofer lines."""
+        polynomial = np.polynomial.legendre.legvander(self.window.position(fit.wavelength_nm), self._degree)
+        lines = _left_over(polynomial * fit.good[..., None], (fit.spectrum * fit.good)[..., None])[..., 0]
+        return fit.replace(residual=lines).rms
 
-    def _slit_derivatives(
-        self, wavelength_nm: np.ndarray, slit: Slit, free: np.ndarray, sun: np.ndarray
-    ) -> np.ndarray:
-        """d ln [slit * F] by each slit parameter (row, channel, 3); 0 where it is not free."""
-        derivatives = np.zeros((*sun.shape, 3))
-        if isinstance(slit, SuperGaussianSlit):
-            for index in np.flatnonzero(free.any(axis=0)):
-                nudged = SuperGaussianSlit(*(slit.parameters + np.eye(3)[index] * _FINITE_DIFFERENCE).T)
-                other = Convolution(nudged, wavelength_nm, self.grid)(self.sun[None])[..., 0]
-                derivatives[..., index] = np.log(other / sun) / _FINITE_DIFFERENCE[index]
-        return derivatives * free[:, None, :]
+    def roughly_aligned(self, fit: AtlasFit, rows: np.ndarray) -> AtlasFit:
+        """Moved by the best of a grid of shifts: Gauss-Newton needs a start within a slit width."""
+        count, good = _SEARCHED_SHIFTS_NM.size, fit.good[..., None]
+        spectra = np.vstack([shifted(self._sun, self._grid, _SEARCHED_SHIFTS_NM), self._others])
+        suns, others = np.split(self._seen(fit, rows, spectra), [count], axis=-1)
+        design = self._linear(fit, suns[..., count // 2], others)
+        residuals = _left_over(design * good, (fit.spectrum[..., None] - np.log(suns)) * good)
+        # Steps between neighbours, and their absolute values: neither minds a spike or the wake that it
+        # leaves.
+        best = np.abs(np.diff(residuals, axis=1)).sum(axis=1).argmin(axis=1)
+        return fit.replace(wavelength_nm=fit.wavelength_nm + _SEARCHED_SHIFTS_NM[best, None])
 
-    def step(
-        self, wavelength_nm: np.ndarray, slit: Slit, free: np.ndarray, spectrum: np.ndarray, good: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The step (row, 5) in shift, squeeze and slit parameters, and the residuals that it should leave."""
-        spectra = np.vstack([shifted(self.sun, self.grid, [0, -STEP_NM, STEP_NM]), self.others])
-        seen = Convolution(slit, wavelength_nm, self.grid)(spectra)
+    def _derivatives(self, fit: AtlasFit, rows: np.ndarray, sun: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """d ln [slit * F] by each unknown (row, channel, Unknown); 0 where it is not free."""
+        derivatives = np.zeros((*sun.shape, len(Unknown)))
+        powers = np.polynomial.polynomial.polyvander(self.window.position(fit.wavelength_nm), Unknown.CURVE)
+        derivatives[..., : Unknown.WIDTH] = slope[..., None] * powers
+        for unknown in range(Unknown.WIDTH, len(Unknown)):
+            if fit.free[:, unknown].any():
+                nudge = _RULE.finite_difference * (np.arange(len(Unknown)) == unknown)
+                other = self._seen(fit.replace(parameters=fit.parameters + nudge), rows, self._sun[None])
+                derivatives[..., unknown] = np.log(other[..., 0] / sun) / nudge[unknown]
+        derivatives[fit.parameters[:, Unknown.PEDESTAL] == 0, :, Unknown.PEDESTAL_WIDTH :] = 0
+        return derivatives * fit.free[:, None, :]
+
+    def step(self, fit: AtlasFit, rows: np.ndarray) -> Step:
+        """One Gauss-Newton step in the free unknowns. One that would leave its limits is held at them."""
+        spectra = np.vstack([shifted(self._sun, self._grid, [0, -STEP_NM, STEP_NM]), self._others])
+        seen = self._seen(fit, rows, spectra)
         sun, bluer, redder, others = seen[..., 0], seen[..., 1], seen[..., 2], seen[..., 3:]
-        by_shift = np.log(redder / bluer) / (2 * STEP_NM)
-        by_squeeze = by_shift * self.window.position(wavelength_nm)
-        design = np.concatenate(
-            [
-                np.stack([by_shift, by_squeeze], axis=-1),
-                self._slit_derivatives(wavelength_nm, slit, free, sun),
-                self._linear_terms(wavelength_nm, sun, others),
-            ],
-            axis=-1,
-        )
-        # The pull on the slit's parameters enters as three more channels.
-        pull = _PULL * free
-        off_usual = _USUAL - slit.parameters if isinstance(slit, SuperGaussianSlit) else 0
-        pull_design = pull[..., None] * np.eye(3, design.shape[-1], _SLIT.start)
-        design = np.hstack([design * good[..., None], pull_design])
-        values = np.hstack([(spectrum - np.log(sun)) * good, pull * off_usual])
+        derivatives = self._derivatives(fit, rows, sun, np.log(redder / bluer) / (2 * STEP_NM))
+        design = np.concatenate([derivatives, self._linear(fit, sun, others)], axis=-1)
+        # The pull on each unknown enters as one more channel.
+        pull = _RULE.pull * fit.free
+        pull_design = pull[..., None] * np.eye(len(Unknown), design.shape[-1])
+        design = np.hstack([design * fit.good[..., None], pull_design])
+        values = np.hstack([(fit.spectrum - np.log(sun)) * fit.good, pull * (_RULE.usual - fit.parameters)])
 
-        coefficients, residual = _least_squares(design, values[..., None])
-        step = np.clip(coefficients[:, : _LARGEST_STEP.size, 0], -_LARGEST_STEP, _LARGEST_STEP)
-        return step, residual[:, : good.shape[1], 0]
+        unknowns, channels = slice(len(Unknown)), slice(sun.shape[1])
+        at_lowest, at_highest = fit.parameters <= _RULE.lowest, fit.parameters >= _RULE.highest
+        for _ in range(2):
+            gain = design @ _inverse_normal(design)
+            coefficients = (values[:, None] @ gain)[:, 0]
+            change = np.clip(coefficients[:, unknowns], -_RULE.largest_step, _RULE.largest_step)
+            residual = values - (design @ coefficients[..., None])[..., 0]
+            held = (at_lowest & (change < 0)) | (at_highest & (change > 0))
+            if not held.any():
+                break
+            design[..., unknowns] *= ~held[:, None]
+        return Step(change, residual[:, channels], np.einsum("rct,rct->rc", gain, design)[:, channels])
 
-
-def fit_to_atlas(
-    window: Window,
-    wavelength_nm: np.ndarray,
-    log_spectrum: np.ndarray,
-    slit: Slit,
-    free: np.ndarray,
-    others: np.ndarray,
-) -> AtlasFit:
-    """Fit shift, squeeze and those parameters of a super-Gaussian slit that are ``free`` (row, 3).
-
-    ``wavelength_nm`` and ``log_spectrum`` are (row, channel), with NaN for a channel to leave out. ``others``
-    (n, wavelength) holds the spectra A on the window's ``reference_grid``.
-    """
-    grid = reference_grid(window)
-    model = _Model(window, grid, solar_irradiance(grid.grid_nm), others)
-    good, spectrum = np.isfinite(log_spectrum), np.nan_to_num(log_spectrum)
-    wavelength = wavelength_nm + model.coarse_shift(wavelength_nm, slit, spectrum, good)[:, None]
-    rms = np.full(len(good), np.inf)
-    active = np.flatnonzero(good.sum(axis=1) >= LEAST_CHANNELS)
-    for number in range(_MAX_STEPS):
-        if not active.size:
-            break
-        step, residual = model.step(
-            wavelength[active], slit.rows(active), free[active], spectrum[active], good[active]
-        )
-        rms[active] = np.sqrt(np.square(residual).sum(axis=1) / good[active].sum(axis=1))
-        shift, squeeze = step[:, 0:1], step[:, 1:2]
-        wavelength[active] += shift + squeeze * window.position(wavelength[active])
-        if isinstance(slit, SuperGaussianSlit):
-            parameters = slit.parameters
-            parameters[active] += step[:, _SLIT]
-            slit = SuperGaussianSlit(*np.where(free, np.clip(parameters, _LOWEST, _HIGHEST), parameters).T)
-        spikes = np.abs(residual) > np.maximum(_SPIKE_SIGMAS * rms[active, None], _LEAST_SPIKE)
-        if number > 0:  # The first residual is still mostly misalignment.
-            good[active] &= ~spikes
-        active = active[(np.abs(step) > _SMALL_STEP).any(axis=1) | spikes.any(axis=1)]
-    return AtlasFit(wavelength, slit, rms, good)
+    def converged(self, fit: AtlasFit, rows: np.ndarray) -> AtlasFit:
+        """The fit of the free unknowns, without spikes."""
+        active = np.flatnonzero(fit.good.sum(axis=1) >= LEAST_CHANNELS)
+        for _ in range(_MAX_STEPS):
+            if not active.size:
+                break
+            now = fit[active]
+            change, residual, leverage = self.step(now, rows[active])
+            unknowns = self.linear_terms + now.free.sum(axis=1).max()
+            spikes = find_spikes(residual, now.good.astype(float), unknowns, leverage)
+            spiked = spikes.any(axis=1)
+            change[spiked] = 0  # The step followed the spike.
+            position = self.window.position(now.wavelength_nm)
+            moved = np.polynomial.polynomial.polyval(position.T, change.T[: Unknown.WIDTH], tensor=False).T
+            changed = np.clip(now.parameters + change, _RULE.lowest, _RULE.highest)
+            now = now.replace(
+                wavelength_nm=now.wavelength_nm + moved,
+                parameters=np.where(
+                    now.free & (np.arange(len(Unknown)) >= Unknown.WIDTH), changed, now.parameters
+                ),
+                good=now.good & ~spikes,
+                residual=residual * ~spikes,
+            )
+            fit = fit.updated(active, now)
+            active = active[(np.abs(change) > _RULE.small_step).any(axis=1) | spiked]
+        return fit

@@ -1,32 +1,28 @@
-"""The DOAS fit (Spurr et al. 2005, eq. 1), for any list of absorbers: weights, spikes and errors."""
+"""The DOAS fit (Spurr et al. 2005, eq. 1), for any list of absorbers: its steps, results and errors."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from amfnet.physics.records import Record
-from amfnet.retrieval.fit.least_squares import LinearFit, ShiftedFit, dot
-from amfnet.retrieval.fit.references import References
+from amfnet.retrieval.fit.bad_channels import bad_channels, stated_noise
+from amfnet.retrieval.fit.calibration import Calibration
+from amfnet.retrieval.fit.least_squares import Pixels, Solution, solve
+from amfnet.retrieval.fit.radiances import Radiances, sampled
+from amfnet.retrieval.fit.references import MAX_SHIFT_NM, References
+from amfnet.retrieval.fit.spectra import LEAST_GOOD_SHARE, log_spectra
+from amfnet.retrieval.fit.stray_light import Evidence, StrayLight, evidence
 
-LEAST_GOOD_SHARE = 0.7  # of a row's channels; with fewer a pixel is not fitted
-_GREATEST_WEIGHT = 1e16  # a signal-to-noise ratio beyond 1e8 is a fill value
+_LARGE_NM = np.array([0.03, 0.06])  # a shift and a squeeze that call for _moved_to_the_grid
+_SHIFT_SLACK_NM = 0.02  # so that noise does not flag a shift of just MAX_SHIFT_NM
+# Stray light is measured on about so many pixels, within these numbers of scanlines, and not at the lowest
+# sun.
+_SAMPLED_PIXELS, _SAMPLED_SCANLINES, _SAMPLED_ZENITH_DEG = 4096, (16, 256), 82.0
+_OFFSET_PASSES = 3  # the offset's effect is not quite linear
+_SETTLED_OFFSET = 5e-4
 
-# A channel is a spike if its residual exceeds both of these. Only those near the worst are taken out in one
-# round, since a large spike bends the fit and so raises the residuals of sound channels.
-_SPIKE_SIGMAS, _LEAST_SPIKE = 5.0, 0.003
-_NEAR_THE_WORST = 0.7
-_SPIKE_ROUNDS = 4
-_SIGMA_PER_MEAN_DEVIATION = 1.25  # of a normal distribution; the mean deviation minds a spike less
-_LEAST_FREEDOM = 0.05  # 1 - leverage, of a channel that the fit follows wholly
-
-# The derivatives by shift are taken once, and its higher orders are moved to the data for another pass.
-# Pixels with a spike or a larger shift are fitted again with more passes.
-_PASSES, _CAREFUL_PASSES = 2, 8
-_SMALL_SHIFT_NM = 0.015
-_CAREFUL_PIXELS = 512  # at a time, as each carries its own copy of the references
-
-_TARGET, _RING = 0, -1  # among the amounts
+_RING = -1  # among the amounts
 
 
 @dataclass(frozen=True)
@@ -34,120 +30,195 @@ class Fit(Record):
     """Arrays start with (row, scanline).
 
     A gain (..., channel) is the change in a result per unit change in ln radiance in each channel. It applies
-    the pixel's own fit, with its weights and rejected channels, to a modelled spectrum.
+    the pixel's own fit, with its weights and rejected channels, to a modelled spectrum on the row's grid.
     """
 
     slant_columns: np.ndarray  #: (..., absorber), in each absorber's unit
     slant_errors: np.ndarray  #: (..., absorber), one sigma
     ring: np.ndarray  #: the coefficient of the Ring spectrum
+    #: A channel's true wavelength is its row's + shift + squeeze x position. The shift includes a known one.
     shift_nm: np.ndarray
+    squeeze_nm: np.ndarray
+    registered: np.ndarray  #: shift and squeeze converged, within their limits
+    offset: np.ndarray  #: the stray light that was taken off, as a share of the mean radiance
     rms: np.ndarray  #: of the residual in ln radiance
     noise_rms: np.ndarray  #: what the stated noise alone would give; 0 if there is none
+    good: np.ndarray  #: (..., channel): those that took part
     good_share: np.ndarray  #: of the row's channels
     brightness: np.ndarray  #: mean ln(radiance / irradiance) at the window's red end
     slant_gain: np.ndarray  #: of the first absorber's slant column
     ring_gain: np.ndarray
     brightness_gain: np.ndarray
+    #: (..., channel): the fitted ln(radiance / irradiance) on the row's grid, without shift and stray light
+    model: np.ndarray
+    residual: np.ndarray  #: (..., channel): measured less fitted; it means nothing where not ``good``
 
 
-class _Spectra(NamedTuple):
-    values: np.ndarray  #: (row, scanline, channel): ln(radiance / irradiance), or 0 in a bad channel
-    weights: np.ndarray  #: likewise; 0 in a bad channel
-    noise_stated: np.ndarray  #: (row, scanline): the weights are inverse variances
+def _moved_to_the_grid(references: References, pixels: Pixels, found: Solution) -> Solution:
+    """The solution, with that of a much shifted spectrum replaced by the fit of what it would be unshifted.
+
+    The gains are for the row's grid, and what the fit's terms leave out weighs otherwise in a shifted window:
+    with a wide slit and a low sun by over 1 % of the slant column. So the fuller model moves the spectrum.
+    """
+
+    def large(solution: Solution) -> np.ndarray:
+        return (np.abs(solution.registration) * references.reach_nm > _LARGE_NM).any(axis=1)
+
+    far = np.flatnonzero(large(found) & found.settled)
+    if far.size:
+        shifted = pixels.picked(far)._replace(known_shift=found.registration[far, 0])
+        fuller = solve(references.fuller_model, shifted)
+        truly = large(fuller)  # The misfit itself may have passed for a shift.
+        on_grid = shifted._replace(values=fuller.unshifted + fuller.residual, known_shift=np.zeros(far.size))
+        again = solve(references.model, on_grid.picked(truly))
+        found.overwrite(
+            far[truly], again._replace(registration=fuller.registration[truly], settled=fuller.settled[truly])
+        )
+    return found
 
 
-def _spectra(references: References, radiance: np.ndarray, noise: np.ndarray | None) -> _Spectra:
-    # Dividing first keeps the logarithm small, where float32 is fine enough.
-    values = np.log(radiance * np.exp(-references.log_sun)[:, None], dtype=np.float32)
-    good = np.isfinite(values) & references.fitted[:, None]
-    values[~good] = 0
-    if noise is None:
-        return _Spectra(values, good.astype(np.float32), np.zeros(values.shape[:2], bool))
-    inverse_variance = np.square(radiance / noise, dtype=np.float32)
-    known = good & (inverse_variance < _GREATEST_WEIGHT) & (noise > 0)
-    stated = known.sum(axis=-1) >= LEAST_GOOD_SHARE * good.sum(axis=-1)
-    return _Spectra(values, np.where(stated[..., None], np.where(known, inverse_variance, 0), good), stated)
+class _Block:
+    """The fit of a block of spectra, step by step. It holds them as flat pixels, row after row."""
+
+    def __init__(self, references: References, measured: Radiances) -> None:
+        """Fit without stray light."""
+        spectra = log_spectra(measured.radiance, measured.noise, references.log_sun, references.fitted)
+        self._references, self._shape = references, spectra.noise_stated.shape
+        values, weights = (array.reshape(-1, array.shape[-1]) for array in (spectra.values, spectra.weights))
+        row = np.arange(len(references.fitted)).repeat(self._shape[1])
+        self._known_nm = (
+            np.zeros(row.size) if measured.known_shift_nm is None else measured.known_shift_nm.ravel()
+        )
+
+        good = weights > 0
+        self._level = values.sum(axis=1) / np.maximum(np.count_nonzero(good, axis=1), 1).astype(np.float32)
+        values -= self._level[:, None] * good  # Values about 0 keep float32 precise.
+        self._pixels = Pixels(row, values, weights, self._known_nm / references.reach_nm)
+
+        found = solve(references.model, self._pixels)
+        spoilt, bad = bad_channels(references, self._pixels, found, spectra.noise_stated.ravel())
+        if spoilt.size:
+            weights[spoilt] *= ~bad
+            values[spoilt] *= ~bad
+            found.overwrite(spoilt, solve(references.model, self._pixels.picked(spoilt)))
+        self._found = _moved_to_the_grid(references, self._pixels, found)
+
+        self._noise_rms = stated_noise(weights, spectra.noise_stated.ravel())
+        self._good = weights > 0
+        self._count = np.count_nonzero(self._good, axis=1).astype(np.float32)
+        self._offset, self._offset_slant_variance = np.zeros((2, *self._shape), np.float32)
+
+    def _by_row(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*self._shape, *values.shape[1:])
+
+    def _model(self) -> np.ndarray:
+        return self._found.unshifted + self._level[:, None]
+
+    def offset_evidence(self) -> Evidence:
+        """Of the whole offset, with what is already taken off."""
+        flat = self._model(), self._found.residual, self._pixels.weights, self._noise_rms
+        left = evidence(self._references, *map(self._by_row, flat))
+        sound = self._by_row(self._found.settled) & (self._good_share() >= LEAST_GOOD_SHARE)
+        return left._replace(offset=np.where(sound, left.offset + self._offset, np.nan))
+
+    def take_off(self, stray_light: StrayLight) -> None:
+        """Fit again the pixels that have stray light, without it."""
+        for _ in range(_OFFSET_PASSES):
+            found = self.offset_evidence()
+            offset, variance = stray_light.offsets(found)
+            per_offset = np.vecdot(self._by_row(self._found.gains[:, 0]), found.term)
+            self._offset_slant_variance = np.where(variance > 0, variance * per_offset**2, 0)
+            more = (offset - self._offset).ravel()
+            which = np.flatnonzero((np.abs(more) > _SETTLED_OFFSET) & np.isfinite(found.offset).ravel())
+            if not which.size:
+                break
+            pixels, flat_offset = self._pixels.picked(which), self._offset.reshape(-1)
+            radiance = np.exp(pixels.values + self._level[which, None] + self._references.log_sun[pixels.row])
+            # The mean radiance is of the light that is left, so that the shares add up.
+            taken = more[which] / (1 + more[which]) * found.mean_radiance.ravel()[which]
+            pixels.values[:] += np.log1p(
+                -taken[:, None] / radiance, where=self._good[which], out=0 * radiance
+            )
+            self._pixels.values[which] = pixels.values
+            again = solve(self._references.model, pixels)
+            self._found.overwrite(which, _moved_to_the_grid(self._references, pixels, again))
+            flat_offset[which] += more[which]
+
+    def _good_share(self) -> np.ndarray:
+        return self._by_row(self._count) / np.maximum(self._references.fitted.sum(axis=1), 1)[:, None]
+
+    def _slant_errors(self) -> np.ndarray:
+        """They follow from the stated noise, or from the residual where that is larger."""
+        found, freedom = self._found, np.maximum(self._count - self._references.model.unknowns, 1)
+        by_residual = np.vecdot(found.residual * self._pixels.weights, found.residual) / freedom
+        variances = found.variances[:, :_RING] * np.maximum(by_residual, self._noise_rms > 0)[:, None]
+        variances[:, 0] += self._offset_slant_variance.ravel()
+        return np.sqrt(variances)
+
+    def result(self) -> Fit:
+        found, by_row, good, model = self._found, self._by_row, self._good, self._model()
+        shift_nm, squeeze_nm = found.registration.T * np.float32(self._references.reach_nm)
+        in_limits = np.abs(shift_nm - self._known_nm) < MAX_SHIFT_NM + _SHIFT_SLACK_NM
+        residual = found.residual * good
+        brightness_gain = self._references.brightness[:, None] * by_row(good)
+        red_channels = brightness_gain.sum(axis=-1)
+        brightness_gain /= np.maximum(red_channels, 1)[..., None]
+        brightness = np.vecdot(brightness_gain, by_row(model + residual))
+        return Fit(
+            slant_columns=by_row(found.amounts[:, :_RING]),
+            slant_errors=by_row(self._slant_errors()),
+            ring=by_row(found.amounts[:, _RING]),
+            shift_nm=by_row(shift_nm),
+            squeeze_nm=by_row(squeeze_nm),
+            registered=by_row(found.settled & in_limits),
+            offset=self._offset,
+            rms=by_row(np.sqrt(np.vecdot(residual, residual) / self._count)),
+            noise_rms=by_row(self._noise_rms),
+            good=by_row(good),
+            good_share=self._good_share(),
+            brightness=np.where(red_channels > 0, brightness, np.nan),
+            slant_gain=by_row(found.gains[:, 0]),
+            ring_gain=by_row(found.gains[:, 1]),
+            brightness_gain=brightness_gain,
+            model=by_row(model),
+            residual=by_row(found.residual),
+        )
 
 
-def _spikes(references: References, deviations: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """The mask of the worst spikes, from the weighted absolute residuals."""
-    # A channel that pulls the fit to itself hides part of its residual.
-    deviations = deviations / np.sqrt(np.maximum(1 - references.leverage, _LEAST_FREEDOM))[:, None]
-    sigma = _SIGMA_PER_MEAN_DEVIATION * deviations.sum(axis=-1) / count
-    limit = np.maximum(_SPIKE_SIGMAS * sigma, _LEAST_SPIKE)
-    return deviations > np.maximum(limit, _NEAR_THE_WORST * deviations.max(axis=-1))[..., None]
-
-
-def _fit(references: References, spectra: _Spectra, passes: int) -> tuple[Fit, np.ndarray]:
-    """One fit with these weights, and the mask of its worst spikes."""
-    good = spectra.weights > 0
-    good_channels = good.sum(axis=-1, dtype=np.float32)
-    count = np.maximum(good_channels, 1)
-    mean_weight = spectra.weights.sum(axis=-1) / count + 1e-30
-    weights = spectra.weights / mean_weight[..., None]
-
-    brightness_gain = references.brightness[:, None] * good
-    brightness_gain /= brightness_gain.sum(axis=-1, keepdims=True) + np.float32(1e-30)
-    brightness = dot(brightness_gain, spectra.values)
-    values = spectra.values - brightness
-
-    linear = LinearFit(references, weights)
-    first = linear.solve(values)
-    solver = ShiftedFit(references, linear, first.amounts)
-    solved, registration = solver.refine(first)
-    for _ in range(passes - 1):
-        higher_orders = solver.higher_orders(solved.amounts, registration)
-        solved, registration = solver.refine(linear.solve(values - higher_orders))
-    residual = solved.residual * good
-
-    # The errors follow from the stated noise, or from the residual where that is larger.
-    deviations = np.abs(residual) * np.sqrt(weights)
-    unknowns = linear.terms.shape[-1] + len(registration)
-    residual_variance = dot(deviations, deviations)[..., 0] / np.maximum(count - unknowns, 1)
-    noise_variance = spectra.noise_stated / mean_weight
-    variances = solver.variances() * np.maximum(residual_variance, noise_variance)[..., None]
-    fit = Fit(
-        slant_columns=solved.amounts[..., :_RING],
-        slant_errors=np.sqrt(variances[..., :_RING]),
-        ring=solved.amounts[..., _RING],
-        shift_nm=registration.shift_nm[..., 0],
-        rms=np.sqrt(dot(residual, residual)[..., 0] / count),
-        noise_rms=np.sqrt(noise_variance),
-        good_share=good_channels / np.maximum(references.fitted.sum(axis=-1), 1)[:, None],
-        brightness=np.where(brightness_gain.any(axis=-1), brightness[..., 0], np.nan),
-        slant_gain=solver.gain(_TARGET),
-        ring_gain=solver.gain(_RING),
-        brightness_gain=brightness_gain,
-    )
-    return fit, _spikes(references, deviations, count)
-
-
-def fit_spectra(references: References, radiance: np.ndarray, noise: np.ndarray | None) -> Fit:
+def fit_spectra(
+    references: References,
+    radiance: np.ndarray,
+    noise: np.ndarray | None,
+    known_shift_nm: np.ndarray | None = None,
+    stray_light: StrayLight | None = None,
+) -> Fit:
     """Fit radiances (row, scanline, channel), whose noise has the same shape and unit.
 
-    Channels that are not positive and finite are left out, and so are spikes. A pixel with no usable noise is
-    fitted with equal weights.
+    Channels that are not positive and finite are left out, and so are spikes and saturated ones. A pixel with
+    no usable noise is fitted with equal weights. ``known_shift_nm`` (row, scanline) is what level 1 says of a
+    spectrum's wavelengths. With no ``stray_light``, none is looked for.
     """
     with np.errstate(all="ignore"):
-        spectra = _spectra(references, radiance, noise)
-        fit, spikes = _fit(references, spectra, _PASSES)
-        shifted = np.abs(fit.shift_nm) > _SMALL_SHIFT_NM
-        again = spikes.any(axis=-1) | shifted
-        spikes[shifted] = False  # What looks like a spike under a large shift may be none: converge first.
-        for _ in range(_SPIKE_ROUNDS + 1):
-            rows, lines = np.nonzero(again & (fit.good_share >= LEAST_GOOD_SHARE))
-            spectra.weights[spikes] = 0
-            again[:] = False
-            for start in range(0, rows.size, _CAREFUL_PIXELS):
-                # Each pixel becomes a row of its own, with one scanline.
-                part = slice(start, start + _CAREFUL_PIXELS)
-                at = rows[part, None], lines[part, None]
-                own = _Spectra(spectra.values[at], spectra.weights[at], spectra.noise_stated[at])
-                better, spikes[at] = _fit(references[rows[part]], own, _CAREFUL_PASSES)
-                again[at] = spikes[at].any(axis=-1)
-                for name, values in better.arrays().items():
-                    getattr(fit, name)[at] = values
-    return fit
+        block = _Block(references, Radiances(radiance, noise, known_shift_nm))
+        if stray_light is not None:
+            block.take_off(stray_light)
+        return block.result()
+
+
+def measure_stray_light(
+    references: References, calibration: Calibration, level1: xr.Dataset
+) -> StrayLight | None:
+    """From a sample of scanlines. None with no irradiance: the atlas's errors would pass for stray light."""
+    if calibration.from_atlas:
+        return None
+    count = int(np.clip(_SAMPLED_PIXELS // len(references.fitted), *_SAMPLED_SCANLINES))
+    with np.errstate(all="ignore"):
+        block = _Block(references, sampled(level1, calibration.channels, count, _SAMPLED_ZENITH_DEG))
+        first = StrayLight.of_sample(block.offset_evidence())
+        if not first.share.any():
+            return first
+        block.take_off(first)
+        return StrayLight.of_sample(block.offset_evidence())
 
 
 def by_pixel(values: np.ndarray) -> np.ndarray:

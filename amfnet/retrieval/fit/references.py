@@ -1,95 +1,147 @@
 """What each detector row needs for its DOAS fit. It is computed once for a file."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from amfnet.physics.raman import redistribute
-from amfnet.physics.records import Record
 from amfnet.physics.ring import filling_in
 from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import shifted, solar_irradiance
+from amfnet.physics.window import STEP_NM
 from amfnet.retrieval.fit.calibration import Calibration
+from amfnet.retrieval.fit.least_squares import CHANNEL_MULTIPLE, SERIES_TERMS, Model
 from amfnet.retrieval.fit.setup import FitSetup
 
-#: The effect of a wavelength shift is the polynomial through its values at 0 and at these shifts.
-_OFFSETS_NM = np.array([-0.12, -0.07, -0.03, 0.03, 0.07, 0.12])
+#: A spectrum may lie this far off its stated wavelengths.
+MAX_SHIFT_NM = 0.15
+_SHIFT_MARGIN_NM = 0.05  # the series in the shift reach this much further, for the squeeze
+#: Shares of that reach. They crowd at its ends, as Chebyshev's nodes do, and at the small shifts that are
+#: usual.
+_EXACT_AT = np.array([0.1, 0.35, 0.65, 0.88, 1.0])
 _BRIGHTNESS_CHANNELS_NM = 1.0  # the reflectance is the mean over the window's last nanometre
 
 
 @dataclass(frozen=True)
-class References(Record):
+class References:
     """Float32 arrays that start with (row, channel), but where noted.
 
-    The fit's terms are the absorbers, the Ring spectrum and the polynomial, in that order. The coefficients
-    of all but the polynomial are called amounts.
+    The fit's terms are the absorbers and the Ring spectrum, in that order. Their coefficients are called
+    amounts.
     """
 
     fitted: np.ndarray  #: the channel takes part in the fit
-    position: np.ndarray  #: -1 to 1 across the window
     log_sun: np.ndarray  #: ln of the reference spectrum, in the radiance's unit
-    orthonormal: np.ndarray  #: (..., term): the fit's terms, made orthonormal so that float32 is enough
-    products: np.ndarray  #: (..., term x term): of each pair of those
+    terms: np.ndarray  #: (..., term): ln radiance per unit amount
+    model: Model  #: the same and the polynomial, as the least squares take them
+    #: With two further terms, for how a strong absorber's light path shortens in its bands (Pukite et al.
+    #: 2010). They would add noise to a slant column, so they serve only to tell that effect from faults, and
+    #: to move it along with a shifted spectrum.
+    fuller_model: Model
+    #: (..., term): orthonormal vectors that span that model, shift, squeeze and one more power of the
+    #: position
+    fuller_span: np.ndarray
+    reach_nm: float  #: the model's unit of shift, and the greatest that it holds for
     leverage: np.ndarray  #: how far a channel pulls an unweighted fit to itself, 0 to 1
-    to_amounts: np.ndarray  #: (row, amount, term): turns their coefficients into the amounts
-    sun_series: np.ndarray  #: (row, power, channel): ln irradiance in powers 1 and up of a wavelength shift
-    #: (row, power, amount, channel): the terms in powers 1 and 2 of that shift; 0 for weak absorbers
-    term_series: np.ndarray
     brightness: np.ndarray  #: 1 for the channels that give the reflectance, else 0
+    atlas_rms: np.ndarray  #: (row,): what the atlas's errors add to each residual; 0 with an irradiance
 
 
-def _series(values: np.ndarray) -> np.ndarray:
-    """Coefficients (row, power from 1 up, channel) of the polynomial through values at 0 and _OFFSETS_NM."""
-    inverse = np.linalg.inv(_OFFSETS_NM[:, None] ** np.arange(1, _OFFSETS_NM.size + 1))
-    return inverse @ (values[..., 1:] - values[..., :1]).mT
+def _shifts_nm(reach_nm: float) -> np.ndarray:
+    """Where the series are made exact: on the grid, with 0 first."""
+    steps = np.rint(reach_nm / STEP_NM * _EXACT_AT)
+    return np.concatenate([[0], steps, -steps]) * STEP_NM
 
 
-def references(setup: FitSetup, calibration: Calibration, convolve: Convolution) -> References:
-    """The terms of the fit in each row's channels.
+class _Seen(NamedTuple):
+    log_sun: np.ndarray  #: (row, channel, shift)
+    terms: np.ndarray  #: (row, channel, term, shift)
+    squared: np.ndarray  #: (row, channel, shift): the term of the first absorber's squared cross section
+
+
+def _seen_at_shifts(setup: FitSetup, convolve: Convolution, shifts_nm: np.ndarray) -> _Seen:
+    """The references in each channel, at each shift.
 
     An absorber's term is -[slit * (F sigma)] / [slit * F]: its cross section, weighted within the slit by the
     solar spectrum F. That is the solar I0 correction in the limit of weak absorption.
     """
     grid = setup.grid
     sun = solar_irradiance(grid.grid_nm)
-    raman = redistribute(sun, grid)
     absorbed = [-sun * absorber.optical_depth(grid.grid_nm) for absorber in setup.absorbers]
+    on_its_way_out = np.array([redistribute(sun, grid), sun]) * setup.raman_transmission
+    at_shifts = [
+        shifted(one, grid, shifts_nm) for one in (sun, *absorbed, absorbed[0] ** 2 / sun, *on_its_way_out)
+    ]
+    seen = convolve(np.vstack(at_shifts))
+    by_shift = seen.reshape(*seen.shape[:2], len(at_shifts), shifts_nm.size)
+    seen_sun, seen_absorbed, squared, raman, elastic = np.split(by_shift, [1, -3, -2, -1], axis=2)
+    terms = np.concatenate([seen_absorbed / seen_sun, filling_in(raman, elastic)], axis=2)
+    return _Seen(np.log(seen_sun[:, :, 0]), terms, (squared / seen_sun)[:, :, 0])
 
-    # Each spectrum as the channels see it, at each shift: (row, channel, shift).
-    at_shifts = [shifted(spectrum, grid, [0, *_OFFSETS_NM]) for spectrum in (sun, *absorbed, raman)]
-    on_its_way_out = np.array([raman, sun]) * setup.raman_transmission
-    convolved = convolve(np.vstack([*at_shifts, on_its_way_out], dtype=np.float32))
-    seen_sun, *seen_terms = np.split(convolved[..., :-2], len(at_shifts), axis=-1)
-    ratios = [term / seen_sun for term in seen_terms]
-    ring = filling_in(convolved[..., -2], convolved[..., -1])
 
+def _orthonormal(design: np.ndarray, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Q (row, channel, term) and R of the fitted channels of each row."""
+    design = design * fitted[..., None]
+    design[~fitted.any(axis=1)] = np.eye(*design.shape[1:])  # anything that can be inverted
+    vectors, triangle = np.linalg.qr(design)
+    return vectors * fitted[..., None], triangle
+
+
+def _model(series: np.ndarray, sun: np.ndarray, polynomial: np.ndarray, fitted: np.ndarray) -> Model:
+    """From the series of the terms (row, channel, term, power) and of ln sun (row, channel, power)."""
+    degrees = polynomial.shape[-1]
+    vectors, triangle = _orthonormal(np.concatenate([polynomial, series[..., 0]], axis=-1), fitted)
+    to_amounts = np.linalg.inv(triangle[:, degrees:, degrees:])
+    # An orthonormal term is a sum of terms less a polynomial, and the polynomial does not move with a shift.
+    by_term = np.moveaxis(series, 1, -1)
+    orthonormal = (to_amounts.mT @ by_term.reshape(*by_term.shape[:2], -1)).reshape(by_term.shape)
+    orthonormal[:, :, 0] = vectors[..., degrees:].mT
+    both = np.concatenate([orthonormal, sun.mT[:, None]], axis=1) * fitted[:, None, None]
+    along_channels = (_padded(values) for values in (both, vectors[..., :degrees].mT, polynomial[..., 1]))
+    return Model(*along_channels, _float32(to_amounts))  # type: ignore[call-arg]
+
+
+def references(setup: FitSetup, calibration: Calibration, convolve: Convolution) -> References:
+    """The terms of the fit in each row's channels, and how they change with a shift."""
+    shifts_nm = _shifts_nm(MAX_SHIFT_NM + _SHIFT_MARGIN_NM + calibration.known_shift_limit_nm)
+    reach_nm = float(shifts_nm.max())
+    log_sun, terms, squared = _seen_at_shifts(setup, convolve, shifts_nm)
     fitted = np.isfinite(calibration.log_response) & calibration.usable[:, None]
     position = setup.window.position(calibration.wavelength_nm)
-    cross_sections = [ratio[..., 0] for ratio in ratios[:-1]]
-    polynomial = [position**power for power in range(setup.polynomial_degree + 1)]
-    design = np.stack([*cross_sections, ring, *polynomial], axis=-1) * fitted[..., None]
-    design[~calibration.usable] = np.eye(*design.shape[1:])  # anything that can be inverted
-    orthonormal, triangle = np.linalg.qr(design)
-    orthonormal = _float32(orthonormal * fitted[..., None])
+    polynomial = np.polynomial.polynomial.polyvander(position, setup.polynomial_degree)
 
-    follows_shift = [absorber.strong for absorber in setup.absorbers] + [True]
-    term_series = [
-        _series(ratio)[:, :2] * follows for ratio, follows in zip(ratios, follows_shift, strict=True)
-    ]
+    to_series = np.linalg.inv(np.polynomial.polynomial.polyvander(shifts_nm / reach_nm, SERIES_TERMS - 1)).T
+    sun = (log_sun - log_sun[..., :1]) @ to_series
+    further = [terms[:, :, 0] ** 2, squared] if setup.absorbers[0].strong else []
+    fuller = np.concatenate([terms, *(term[:, :, None] for term in further)], axis=2)
+    series = (fuller.reshape(-1, SERIES_TERMS) @ to_series).reshape(fuller.shape)
+    unknowns = np.dstack([polynomial, terms[..., 0], sun[..., 1], sun[..., 1] * position])
+    beyond = [term[..., 0] for term in further] + [polynomial[..., -1] * position]
+    span, _ = _orthonormal(np.dstack([unknowns, *beyond]), fitted)
+
     reddest = np.where(fitted, calibration.wavelength_nm, 0).max(axis=1, keepdims=True)
     return References(
         fitted=fitted,
-        position=_float32(position),
-        log_sun=_float32(np.log(seen_sun[..., 0]) + np.nan_to_num(calibration.log_response)),
-        orthonormal=orthonormal,
-        products=(orthonormal[..., None] * orthonormal[..., None, :]).reshape(*fitted.shape, -1),
-        leverage=np.square(orthonormal).sum(axis=-1),
-        to_amounts=_float32(np.linalg.inv(triangle)[:, : len(ratios)]),
-        sun_series=_float32(_series(np.log(seen_sun))),
-        term_series=_float32(np.stack(term_series, axis=2)),
+        log_sun=_float32(log_sun[..., 0] + np.nan_to_num(calibration.log_response)),
+        terms=_float32(terms[..., 0]),
+        model=_model(series[:, :, : terms.shape[2]], sun, polynomial, fitted),
+        fuller_model=_model(series, sun, polynomial, fitted),
+        fuller_span=_float32(span),
+        reach_nm=reach_nm,
+        leverage=_float32(np.square(span[..., : unknowns.shape[-1]]).sum(axis=-1)),
         brightness=_float32(fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM)),
+        atlas_rms=_float32(np.where(calibration.usable & calibration.from_atlas, calibration.rms, 0)),
     )
 
 
 def _float32(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values, np.float32)
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    """Float32, with zeros up to a multiple of CHANNEL_MULTIPLE channels."""
+    channels = values.shape[-1]
+    padded = np.zeros((*values.shape[:-1], channels + -channels % CHANNEL_MULTIPLE), np.float32)
+    padded[..., :channels] = values
+    return padded

@@ -10,7 +10,6 @@ from amfnet.data.auxiliary.slit import read_slit
 from amfnet.data.level2.files import build_level2
 from amfnet.data.level2.flags import Flag
 from amfnet.physics.absorbers import ozone_at_any_temperature
-from amfnet.physics.slit import SuperGaussianSlit
 from amfnet.physics.units import sun_distance_au
 from amfnet.retrieval import quality
 from amfnet.retrieval.fit.calibration import Calibration, calibrate
@@ -37,9 +36,10 @@ class OzoneProcessor:
         calibration = calibrate(
             level1, basis.window, ozone_at_any_temperature(basis.ozone), self.measured_slit
         )
-        return OzoneSwath(self.method, calibration, self._attributes(level1))
+        fit = OzoneFit(calibration, self.method.algorithm.short, level1)
+        return OzoneSwath(self.method, calibration, fit, self._attributes(level1, fit.assumptions))
 
-    def _attributes(self, level1: xr.Dataset) -> dict[str, str]:
+    def _attributes(self, level1: xr.Dataset, corrections: list[str]) -> dict[str, str]:
         """How level 2 was made."""
         settings, algorithm = self.settings, self.method.algorithm
         window = algorithm.weights.basis.window
@@ -55,16 +55,18 @@ class OzoneProcessor:
         return choices | {
             "settings": json.dumps(choices | details),
             "weights_sha256": algorithm.weights.sha256,
-            "assumptions": "; ".join(assumptions) or "none",
+            "assumptions": "; ".join(assumptions + corrections) or "none",
         }
 
 
 class OzoneSwath:
     """One calibrated file. ``retrieve`` may be called from several threads."""
 
-    def __init__(self, method: Method, calibration: Calibration, attributes: dict[str, str]) -> None:
+    def __init__(
+        self, method: Method, calibration: Calibration, fit: OzoneFit, attributes: dict[str, str]
+    ) -> None:
         self._method, self._calibration, self._attributes = method, calibration, attributes
-        self._fit = OzoneFit(calibration, method.algorithm.short)
+        self._fit = fit
         #: The spectral channels of level 1 that a block must hold.
         self.channels = calibration.channels
 
@@ -91,7 +93,8 @@ class OzoneSwath:
             return block.variables[name].values.swapaxes(0, 1)
 
         noise = by_row("radiance_noise") if "radiance_noise" in block else None
-        fit, measured = self._fit(by_row("radiance"), noise)
+        known_shift_nm = by_row("wavelength_offset") if "wavelength_offset" in block else None
+        fit, measured = self._fit(by_row("radiance"), noise, known_shift_nm)
         if self._calibration.from_atlas and measured.reflectance is not None:  # The atlas is for 1 AU.
             distance_au = sun_distance_au(block.variables["time"].values).repeat(block.sizes["ground_pixel"])
             measured.reflectance.log_ratio[:] += 2 * np.log(distance_au)
@@ -109,10 +112,7 @@ class OzoneSwath:
 
     def _slit_fields(self) -> dict[str, np.ndarray]:
         """By row. A tabulated slit has only a width."""
-        slit, usable = self._calibration.slit, self._calibration.usable
-        _, shape, asymmetry = slit.parameters.T if isinstance(slit, SuperGaussianSlit) else [np.nan] * 3
-        return {
-            "slit_fwhm": np.where(usable, slit.width_at(self._fit.setup.window.centre_nm), np.nan),
-            "slit_shape": np.where(usable, shape, np.nan),
-            "slit_asymmetry": np.where(usable, asymmetry, np.nan),
-        }
+        fwhm, shape, asymmetry = np.where(
+            self._calibration.usable, self._calibration.slit_parameters.T, np.nan
+        )
+        return {"slit_fwhm": fwhm, "slit_shape": shape, "slit_asymmetry": asymmetry}

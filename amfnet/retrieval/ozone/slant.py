@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from amfnet.emulator.short_spectrum import ShortSpectrum
 from amfnet.physics import ring
@@ -12,7 +13,7 @@ from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import OzoneAbsorption, solar_irradiance
 from amfnet.physics.window import Window
 from amfnet.retrieval.fit.calibration import Calibration
-from amfnet.retrieval.fit.doas import Fit, by_pixel, fit_spectra
+from amfnet.retrieval.fit.doas import Fit, by_pixel, fit_spectra, measure_stray_light
 from amfnet.retrieval.fit.references import references
 from amfnet.retrieval.fit.setup import FitSetup, reference_grid
 
@@ -54,13 +55,22 @@ class SlantColumns(Record):
 
 
 class OzoneFit:
-    """The fit of one instrument's rows."""
+    """The fit of one instrument's rows. Given their ``level1``, it measures and removes stray light."""
 
-    def __init__(self, calibration: Calibration, short: ShortSpectrum) -> None:
+    def __init__(
+        self, calibration: Calibration, short: ShortSpectrum, level1: xr.Dataset | None = None
+    ) -> None:
         self.setup = ozone_setup(short.basis.window, short.basis.ozone)
         grid = self.setup.grid
         convolve = Convolution(calibration.slit, calibration.wavelength_nm, grid)
         self.references = references(self.setup, calibration, convolve)
+        self._stray_light = (
+            None if level1 is None else measure_stray_light(self.references, calibration, level1)
+        )
+        #: What level 2 should say of the corrections to slit and radiance, in phrases.
+        self.assumptions = calibration.assumptions + (
+            self._stray_light.assumptions if self._stray_light else []
+        )
 
         sun, raman = solar_irradiance(grid.grid_nm), ring.ring_spectra(short.basis.ozone, grid)
         convolved = convolve(np.vstack([sun, raman, sun * short.spectra(grid)], dtype=np.float32))
@@ -69,12 +79,14 @@ class OzoneFit:
         #: (row, channel, term): ln radiance per unit of each feature, then of each Raman term
         self._model = np.concatenate([elastic_terms, ring.ring_polynomial(seen_raman)], -1, dtype=np.float32)
 
-    def __call__(self, radiance: np.ndarray, noise: np.ndarray | None) -> tuple[Fit, SlantColumns]:
-        """Fit radiances (row, scanline, channel).
+    def __call__(
+        self, radiance: np.ndarray, noise: np.ndarray | None, known_shift_nm: np.ndarray | None = None
+    ) -> tuple[Fit, SlantColumns]:
+        """Fit radiances (row, scanline, channel), as ``fit_spectra`` does.
 
         The effective temperature is T1 + (T1 - T2) E_difference / E (Spurr et al. 2005, eq. 3).
         """
-        fit = fit_spectra(self.references, radiance, noise)
+        fit = fit_spectra(self.references, radiance, noise, known_shift_nm, self._stray_light)
         ozone, difference = self.setup.index("o3"), self.setup.index("o3_difference")
         slant = by_pixel(fit.slant_columns[..., ozone])
         with np.errstate(all="ignore"):
