@@ -8,20 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from amfnet import rt
+    from amfnet.api.columns import columns
     from amfnet.api.simulate import simulate
+    from amfnet.data.ground.sondes import open_sonde
     from amfnet.data.level1.files import open_level1
     from amfnet.emulator.amf import Emulator
     from amfnet.errors import InputError
     from amfnet.retrieval.swath import retrieve
 
 __version__ = "0.1.0"
-__all__ = ["Emulator", "InputError", "open_level1", "retrieve", "rt", "simulate"]
+__all__ = ["Emulator", "InputError", "columns", "open_level1", "open_sonde", "retrieve", "rt", "simulate"]
 
 #: The module that holds each public name.
 _HOMES = {
     "Emulator": "amfnet.emulator.amf",
     "InputError": "amfnet.errors",
+    "columns": "amfnet.api.columns",
     "open_level1": "amfnet.data.level1.files",
+    "open_sonde": "amfnet.data.ground.sondes",
     "retrieve": "amfnet.retrieval.swath",
     "simulate": "amfnet.api.simulate",
 }

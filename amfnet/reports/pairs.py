@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from amfnet._runtime.files import atomic_path
-from amfnet.data.text.table import as_text
+from amfnet.data.text.delimited import as_text
 
 
 def write_pairs(pairs: pd.DataFrame, path: Path) -> None:

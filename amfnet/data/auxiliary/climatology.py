@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from amfnet.data.text.header import Column
 from amfnet.data.text.table import Table, read_table
+from amfnet.data.text.units import LATITUDE, OZONE_COLUMN
 from amfnet.errors import InputError
 from amfnet.physics.climatology import Climatology, seasonal, tabulated, toms_v7
 from amfnet.physics.layers import N_LAYERS
@@ -15,12 +17,13 @@ TOTAL_RANGE_DU = (50.0, 800.0)
 TOTAL_TOLERANCE = 0.02  # Between a row's stated total and the sum of its layers.
 MAX_LATITUDES = 361
 
-_FIELDS = {
-    "month": "month|mon",
-    "latitude": "lat(itude)?(deg(rees)?)?",
-    "total": "(ozone)?total(ozone|column)?(du)?",
-    **{f"layer{number}": f"layer0?{number}(du)?" for number in range(N_LAYERS + 2)},
+_COLUMNS = {
+    "month": Column("month|mon", near="month"),
+    "latitude": Column("lat(itude)?", LATITUDE, near="lat"),
+    "total": Column("(ozone)?total(ozone|column)?", OZONE_COLUMN, near="total"),
+    **{f"layer{number}": Column(f"layer0?{number}", OZONE_COLUMN) for number in range(N_LAYERS + 2)},
 }
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
 def load_climatology(name_or_path: str | Path) -> Climatology:
@@ -32,13 +35,14 @@ def load_climatology(name_or_path: str | Path) -> Climatology:
         if str(path) in BUILT_IN:
             return BUILT_IN[str(path)]()
         raise InputError(f"{path}: is no file, nor one of the climatologies {', '.join(BUILT_IN)}")
-    table = read_table(path, _FIELDS, required=("month", "latitude"))
-    layers = [name for name in _FIELDS if name.startswith("layer") and name in table]
+    table = read_table(path, _COLUMNS, required=("month", "latitude"))
+    layers = [name for name in _COLUMNS if name.startswith("layer") and name in table]
     if layers not in ([f"layer{first + number}" for number in range(N_LAYERS)] for first in (0, 1)):
         raise InputError(
             f"{path}: needs the {N_LAYERS} columns layer0_du to layer10_du, and has {len(layers)}"
         )
-    month, latitude = table.numbers("month"), table.numbers("latitude")
+    table.warn()
+    month, latitude = _months(table), table.numbers("latitude")
     profiles = np.column_stack([table.numbers(name) for name in layers])
     totals = profiles.sum(axis=1)
 
@@ -63,6 +67,14 @@ def load_climatology(name_or_path: str | Path) -> Climatology:
     return tabulated(month.astype(int), latitude, profiles, name=path.name)
 
 
+def _months(table: Table) -> np.ndarray:
+    """From numbers, or English names."""
+    names = [cell[:3].casefold() for cell in table.texts("month")]
+    if all(name in _MONTHS for name in names):
+        return np.array([_MONTHS.index(name) + 1.0 for name in names])
+    return table.numbers("month")
+
+
 def _require(table: Table, good: np.ndarray, cause: str) -> None:
     if not good.all():
-        raise InputError(f"{table.path}: line {table.lines[int(good.argmin())]}: {cause}")
+        raise InputError(f"{table.source}: line {table.lines[int(good.argmin())]}: {cause}")

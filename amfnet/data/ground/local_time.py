@@ -1,4 +1,4 @@
-"""A station's clock times and local day, and where the sun stands for it."""
+"""A station's clock times and local day."""
 
 from collections.abc import Sequence
 
@@ -47,24 +47,3 @@ def time_on_day(date: ArrayLike, utc_hours: ArrayLike, longitude_deg: ArrayLike)
     """The moment within a local day at which a UTC clock shows ``utc_hours``."""
     since_start = (duration(utc_hours) + _solar_offset(longitude_deg)) % DAY
     return day_start(date, longitude_deg) + since_start
-
-
-def solar_position(
-    time: ArrayLike, latitude_deg: ArrayLike, longitude_deg: ArrayLike
-) -> tuple[np.ndarray, np.ndarray]:
-    """Solar zenith angle and azimuth (clockwise from north) in degrees, without refraction.
-
-    The Astronomical Almanac's low-precision formulae: about 0.01 degrees from 1950 to 2050.
-    """
-    days = (np.asarray(time, "datetime64[ns]") - np.datetime64("2000-01-01T12:00")) / DAY
-    anomaly = np.radians(357.528 + 0.9856003 * days)
-    ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
-    tilt = np.radians(23.439 - 4e-7 * days)
-    declination = np.arcsin(np.sin(tilt) * np.sin(ecliptic))
-    ascension = np.arctan2(np.cos(tilt) * np.sin(ecliptic), np.cos(ecliptic))
-    hour_angle = np.radians(280.46062 + 360.98564737 * days + np.asarray(longitude_deg)) - ascension
-    latitude, meridian = np.radians(latitude_deg), np.cos(declination) * np.cos(hour_angle)
-    up = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * meridian
-    north = np.cos(latitude) * np.sin(declination) - np.sin(latitude) * meridian
-    east = -np.cos(declination) * np.sin(hour_angle)
-    return np.degrees(np.arctan2(np.hypot(north, east), up)), np.degrees(np.arctan2(east, north)) % 360

@@ -7,51 +7,50 @@ import numpy as np
 import pandas as pd
 
 from amfnet.data.ground.local_time import hours_of_day, local_date, time_on_day
+from amfnet.data.ground.records import Records
 from amfnet.data.text import cells
+from amfnet.data.text.frames import frame_table
+from amfnet.data.text.header import Column
 from amfnet.data.text.table import Table, read_table
+from amfnet.data.text.units import LATITUDE, LONGITUDE, OZONE_COLUMN
 from amfnet.errors import InputError
 
-_FIELDS = {
-    "station": "(station|site)(name)?",
-    "latitude": "lat(itude)?(deg)?",
-    "longitude": "(lon|long|longitude)(deg)?",
-    "date": "date(time)?",
-    "ozone_du": "(total|column)?(ozone|o3)(du)?",
-    "instrument": "instrument(type)?",
-    "time": "(utc)?time(utc)?",
-    "obs_code": "obs(code|type)",
+_COLUMNS = {
+    "station": Column("(station|site)(name)?", near="station|site|^name$"),
+    "station_id": Column("(station|site|platform|woudc|gaw)(id|number|no)"),
+    "latitude": Column("lat(itude)?", LATITUDE, near="lat"),
+    "longitude": Column("lon(g|gitude)?", LONGITUDE, near="lon|lng"),
+    "date": Column("date(time)?", near="date|day"),
+    "ozone_du": Column("(total|column)?(ozone|o3)", OZONE_COLUMN, near="ozone|o3|toc"),
+    "instrument": Column("instrument(type)?", near="^instr"),
+    "time": Column("(utc)?time(utc)?", near="time|utc|hour"),
+    "obs_code": Column("obs(code|type)", near="obs.*(code|type|mode)|^(mode|code|type)$"),
 }
 _REQUIRED = ("station", "latitude", "longitude", "date", "ozone_du")
-_MISLEADING_HEADERS = {
-    "time": (r"\b(local|lt|lst|[cem][esd]{1,2}t|utc ?[+-] ?\d)", "times must be in UTC"),
-    "longitude": (r"\b(w|west)\b", "longitudes must be in degrees east"),
-    "latitude": (r"\b(s|south)\b", "latitudes must be in degrees north"),
-}
+_OTHER_ZONE = re.compile(r"\b(local|lt|lst|bst|jst|ist|[cemp][esd]{1,2}t|(utc|gmt) ?[+-] ?0?[1-9])")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|UTC|[+-]\d\d:?\d\d)?$")
 
 
-def read_ground_csv(path: Path) -> pd.DataFrame:
-    """The columns of ``ground.read_ground``, unchecked."""
-    table = read_table(path, _FIELDS, _REQUIRED)
-    for name, (pattern, rule) in _MISLEADING_HEADERS.items():
-        if name in table and re.search(pattern, table.header(name).casefold()):
-            raise InputError(f"{path}: column {table.header(name)!r}: {rule}")
+def read_ground_csv(source: Path | pd.DataFrame) -> Records:
+    is_frame = isinstance(source, pd.DataFrame)
+    table = frame_table(source, _COLUMNS, _REQUIRED) if is_frame else read_table(source, _COLUMNS, _REQUIRED)
+    for name in ("date", "time"):
+        timed = name == "time" or any(":" in _MIDNIGHT.sub("", cell) for cell in table.texts(name))
+        if name in table and timed and _OTHER_ZONE.search(table.header(name).casefold()):
+            raise InputError(f"{table.source}: column {table.header(name)!r}: times must be in UTC")
     longitude = table.numbers("longitude")
     date, time = _dates_and_times(table, np.where(np.abs(longitude) <= 360, longitude, 0))
-    return pd.DataFrame(
-        {
-            "station": table.texts("station"),
-            "instrument": table.texts("instrument") if "instrument" in table else "",
-            "latitude": table.numbers("latitude"),
-            "longitude": longitude,
-            "date": date,
-            "time": time,
-            "ozone_du": table.numbers("ozone_du"),
-            "obs_code": table.texts("obs_code") if "obs_code" in table else "",
-            "daily_mean": False,
-            "where": [f"line {line}" for line in table.lines],
-        }
-    )
+    texts = ("station", "station_id", "instrument", "obs_code")
+    rows = {name: table.texts(name) if name in table else "" for name in texts} | {
+        "latitude": table.numbers("latitude"),
+        "longitude": longitude,
+        "date": date,
+        "time": time,
+        "ozone_du": table.numbers("ozone_du"),
+        "daily_mean": False,
+        "line": table.lines,
+    }
+    return Records(pd.DataFrame(rows), table.notes)
 
 
 def _dates_and_times(table: Table, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,8 +71,7 @@ def _dates_and_times(table: Table, longitude: np.ndarray) -> tuple[np.ndarray, n
             hours = _hours([cell * (not is_full) for cell, is_full in zip(column, full, strict=True)])
             time = np.where(full, stamps, np.where(timed, time, time_on_day(date, hours, longitude)))
     except cells.CellError as error:
-        place = f"line {table.lines[error.row]}, column {table.header(name)!r}"
-        raise InputError(f"{table.path}: {place}: {error}") from None
+        raise table.error(name, error) from None
     return np.where(np.isnat(time), date, local_date(time, longitude)), time
 
 

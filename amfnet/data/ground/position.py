@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from amfnet.data.ground.local_time import DAY, day_start, solar_position
+from amfnet.data.ground.local_time import DAY, day_start
+from amfnet.physics.sun import solar_position
 
 _NIGHT_DEG = 96.0  # the end of civil twilight
 _NIGHT_SHARE = 0.25  # of the observations; fewer may be slips of the pen

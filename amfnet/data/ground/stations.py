@@ -1,70 +1,101 @@
-"""Total ozone from ground stations: a file or folder of WOUDC Extended CSV and plain CSV."""
+"""Ground data from a file or folder: WOUDC Extended CSV, plain CSV, Pandora files and ozonesondes."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
 
+from amfnet.data.ground import extcsv, identity, sondes
+from amfnet.data.ground.checks import OBSERVATION_TYPES, OZONE_RANGE_DU, checked
+from amfnet.data.ground.pandora import is_pandora, read_pandora
 from amfnet.data.ground.plain_csv import read_ground_csv
-from amfnet.data.ground.position import contradiction
-from amfnet.data.ground.woudc import is_woudc, read_woudc
-from amfnet.data.text.table import decode
+from amfnet.data.ground.records import Edition, Records
+from amfnet.data.ground.woudc import read_woudc
+from amfnet.data.text import frames
+from amfnet.data.text.decoding import decode
 from amfnet.errors import InputError
 
-OZONE_RANGE_DU = (50.0, 800.0)  # wider than any column on record; anything outside marks a gap
-UNSPECIFIED = "Unspecified"
+__all__ = ["OZONE_RANGE_DU", "Ground", "is_zenith_sky", "of_types", "read_ground"]
 
-# WOUDC observation codes by type. Dobson records use digits, Brewer records letters.
-OBSERVATION_TYPES = {
-    "DS": ("DS", "0"),  # direct sun
-    "FM": ("FM", "1"),  # moon
-    "ZS": ("ZS", "ZB", "ZC", "2", "3", "4", "5", "6", "7"),  # zenith sky
-}
-_KNOWN_CODES = {"", "8", "9", "UV", "GI"}.union(*OBSERVATION_TYPES.values())
-_INSTRUMENTS = ("Brewer", "Dobson", "SAOZ")
-_COLUMNS = ["station", "instrument", "latitude", "longitude", "date", "time", "ozone_du", "obs_code"]
+_COLUMN_TYPES = {
+    "station": str, "instrument": str, "latitude": float, "longitude": float, "date": "datetime64[ns]",
+    "time": "datetime64[ns]", "ozone_du": float, "obs_code": str, "doubtful_position": bool,
+}  # fmt: skip
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Ground:
     """``observations`` has the columns station, instrument, latitude, longitude, date (the local day),
     time (UTC, or NaT), ozone_du, obs_code (empty if the table gives none) and doubtful_position.
+
+    It has no rows if the files hold only sondes.
     """
 
     observations: pd.DataFrame
     files: list[Path]
     warnings: list[str]
-    skipped: list[str]  # one message for each file that could not be read
+    skipped: list[str]  #: one message for each file that could not be read
+    sondes: list[xr.Dataset] = field(default_factory=list)  #: as from ``open_sonde``
+
+    def without_misplaced(self) -> "Ground":
+        """Without the stations whose times contradict their position. An error if nothing is left."""
+        misplaced = self.observations["doubtful_position"]
+        if not misplaced.any():
+            return self
+        names = ", ".join(self.observations["station"][misplaced].unique())
+        message = f"left out as misplaced: {names}; mend the longitude or the times, or give --keep-misplaced"
+        if misplaced.all() and not self.sondes:
+            raise InputError(f"no pairs: every station is {message}")
+        kept = self.observations[~misplaced].reset_index(drop=True)
+        return replace(self, observations=kept, warnings=[*self.warnings, message])
 
 
-def read_ground(path: str | Path) -> Ground:
-    """Read a file, or every file below a folder. Raises InputError only if nothing can be read."""
+def read_ground(path: str | Path | pd.DataFrame) -> Ground:
+    """Read a file, every file below a folder, or a DataFrame with the columns of a plain CSV file.
+
+    Raises InputError only if nothing can be read.
+    """
+    if isinstance(path, pd.DataFrame):
+        own_tables, notes = _station_tables(Path(frames.NAME), [read_ground_csv(path)])
+        observations, on_stations = _joined(own_tables)
+        return Ground(observations, [], notes + on_stations, [])
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    frames, warnings, skipped = {}, [], []
+    tables: list[tuple[Path, Edition | None, pd.DataFrame]] = []
+    files, flights, warnings, skipped = [], [], [], []
     for file in _files_below(path) if path.is_dir() else [path]:
         try:
             text = decode(file)
-            frame = read_woudc(file, text) if is_woudc(text) else read_ground_csv(file)
-            frames[file], remarks = _checked(file, frame)
-            warnings += remarks
+            if sondes.is_sonde(text):
+                own_flights, notes = sondes.read_sondes(file, text)
+                flights += own_flights
+            else:
+                own_tables, notes = _station_tables(file, _records(file, text))
+                tables += own_tables
         except InputError as error:
             skipped.append(str(error))
-    if not frames:
+            continue
+        files.append(file)
+        warnings += notes
+    if not files:
         if len(skipped) == 1:
             raise InputError(skipped[0])
         causes = "; ".join(skipped[:5]) + ("; ..." if len(skipped) > 5 else "")
         raise InputError(
             f"{path}: no file could be read ({causes})" if skipped else f"{path}: holds no files"
         )
-    observations = pd.concat(frames.values(), ignore_index=True).drop_duplicates(_COLUMNS, ignore_index=True)
-    for name in ("station", "instrument"):  # An archive spells one station with and without capitals.
-        observations[name] = observations.groupby(observations[name].str.casefold())[name].transform("first")
-    return Ground(observations, list(frames), warnings, skipped)
+    observations, on_stations = _joined(tables)
+    flights, on_flights = sondes.each_flight_once(flights)
+    _log.info(
+        "%s: %d observations and %d sondes in %d files", path, len(observations), len(flights), len(files)
+    )
+    return Ground(observations, files, warnings + on_stations + on_flights, skipped, flights)
 
 
 def of_types(observations: pd.DataFrame, types: Iterable[str]) -> pd.Series:
@@ -87,72 +118,34 @@ def _files_below(folder: Path) -> list[Path]:
     )
 
 
-def _each(texts: pd.Series, tidy: Callable[[str], str]) -> pd.Series:
-    return texts.map({text: tidy(text) for text in texts.unique()})
+def _records(path: Path, text: str) -> list[Records]:
+    if extcsv.is_extcsv(text):
+        return read_woudc(extcsv.read_sections(path, text))
+    return [read_pandora(path, text) if is_pandora(text) else read_ground_csv(path)]
 
 
-def _code(code: str) -> str:
-    """``ds.`` gives DS, and ``0.0`` gives 0."""
-    return re.sub(r"^0*(\d)([.,]0*)?$", r"\1", unicodedata.normalize("NFKC", code).upper().rstrip("."))
+def _station_tables(
+    path: Path, records: list[Records]
+) -> tuple[list[tuple[Path, Edition | None, pd.DataFrame]], list[str]]:
+    """The checked rows of each edition in a file, and notes."""
+    editions = list(dict.fromkeys(own.edition for own in records))
+    numbered = [
+        own.rows.assign(edition=editions.index(own.edition), series=str(own.edition and own.edition.series))
+        for own in records
+    ]
+    rows, notes = checked(path, pd.concat(numbered, ignore_index=True))
+    tables = [
+        (path, editions[number], rows[rows["edition"] == number]) for number in rows["edition"].unique()
+    ]
+    return tables, [note for own in records for note in own.notes] + notes
 
 
-def _instrument(name: str) -> str:
-    name = unicodedata.normalize("NFKC", name)
-    return next((known for known in _INSTRUMENTS if known.lower() in name.lower()), name or UNSPECIFIED)
-
-
-def _checked(path: Path, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    warnings = []
-    measured = frame["ozone_du"].between(*OZONE_RANGE_DU)
-    limits = "{:g} to {:g} DU".format(*OZONE_RANGE_DU)
-    if not measured.any():
-        raise InputError(f"{path}: has no ozone column from {limits}")
-    if not measured.all():
-        gaps = frame["where"][~measured]
-        warnings.append(
-            f"{path}: rows without a column from {limits} left out: {len(gaps)}, first {gaps.iloc[0]}"
-        )
-    frame = frame[measured]
-    faults = {
-        "has no station name": frame["station"] == "",
-        "has no date": frame["date"].isna(),
-        "needs a latitude from -90 to 90": ~frame["latitude"].between(-90, 90),
-        "needs a longitude from -180 to 360": ~frame["longitude"].between(-180, 360),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            raise InputError(f"{path}: {frame['where'][rows].iloc[0]} {fault}")
-    frame = frame.assign(
-        station=_each(frame["station"], lambda name: " ".join(unicodedata.normalize("NFC", name).split())),
-        instrument=_each(frame["instrument"], _instrument),
-        longitude=frame["longitude"].where(frame["longitude"] <= 180, frame["longitude"] - 360),
-        obs_code=_each(frame["obs_code"], _code),
-        doubtful_position=False,
-    )
-    if unknown := sorted(set(frame["obs_code"].unique()) - _KNOWN_CODES):
-        codes = ", ".join(map(repr, unknown[:5]))
-        warnings.append(f"{path}: has blank or unknown observation codes ({codes}); see --obs-types")
-    if garbled := _garbled_name(path, frame["station"]):
-        warnings.append(
-            f"{path}: is not UTF-8, so names such as {garbled!r} may be misspelt; save it as UTF-8"
-        )
-    sunlit = frame[frame["time"].notna() & ~frame["obs_code"].isin(OBSERVATION_TYPES["FM"])]
-    for station, rows in sunlit.groupby("station"):
-        if cause := contradiction(rows):
-            warnings.append(
-                f"{path}: the longitude of {station}, {rows['longitude'].iloc[0]:g}, contradicts its "
-                f"observation times: {cause}"
-            )
-            frame.loc[frame["station"] == station, "doubtful_position"] = True
-    return frame[[*_COLUMNS, "doubtful_position"]], warnings
-
-
-def _garbled_name(path: Path, names: pd.Series) -> str:
-    """A name that does not look Western European, in a file that had to be read as Windows-1252."""
-    odd = next((name for name in names.unique() if re.search(r"[^ -~]{2}|[^ -~À-ÿ]", name)), "")
-    try:
-        if odd:
-            decode(path, "utf-8")
-    except InputError:
-        return odd
-    return ""
+def _joined(tables: list[tuple[Path, Edition | None, pd.DataFrame]]) -> tuple[pd.DataFrame, list[str]]:
+    if not tables:
+        return pd.DataFrame(columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES), []
+    rows, on_editions = identity.latest_editions(tables)
+    rows, on_names = identity.one_name_each(rows)
+    # One file's times can show that a position is wrong in all.
+    at_position = rows.groupby(["station", "latitude", "longitude"])["doubtful_position"]
+    rows, on_copies = identity.without_copies(rows.assign(doubtful_position=at_position.transform("any")))
+    return rows[list(_COLUMN_TYPES)], on_editions + on_names + on_copies

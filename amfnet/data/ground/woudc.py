@@ -1,146 +1,102 @@
-"""WOUDC Extended CSV: daily means (TotalOzone) and single observations (TotalOzoneObs)."""
+"""WOUDC total ozone: daily means (TotalOzone) and single observations (TotalOzoneObs)."""
 
-import csv
-import io
-import logging
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import woudc_extcsv
 
+from amfnet.data.ground.extcsv import Section
 from amfnet.data.ground.local_time import DAY, duration, hours_of_day, local_date, time_on_day
+from amfnet.data.ground.records import Edition, Records
 from amfnet.data.text import cells
-from amfnet.data.text.table import key, split_rows
+from amfnet.data.text.header import Column
+from amfnet.data.text.table import Table
+from amfnet.data.text.units import OZONE_COLUMN
 from amfnet.errors import InputError
 
-logging.getLogger("woudc_extcsv").addHandler(logging.NullHandler())  # its remarks would go to the terminal
-
-_FIRST_TABLE = re.compile(r'^[ "]*#\s*(CONTENT|DATA_GENERATION|PLATFORM)[ ",;\t|]*$', re.MULTILINE | re.I)
-_OFFSET = re.compile(r"([+-]?)(\d{1,2})(?::(\d\d?))?(?::\d\d?)?")
-_NUMERIC_TABLES = ("LOCATION", "DAILY", "OBSERVATIONS")
-
-
-def is_woudc(text: str) -> bool:
-    return _FIRST_TABLE.search(text) is not None
+_MEASURED = {
+    "ColumnO3": Column("columno3", OZONE_COLUMN, near="^(?!std).*(o3|ozone)"),
+    "ObsCode": Column("obscode", near="obsc"),
+}
+_DAILY = _MEASURED | {"Date": Column("date"), "UTC_Mean": Column("utcmean", near="utcmean")}
+_OBSERVATIONS = _MEASURED | {"Time": Column("time")}
+_DATE_LINE_HOURS = 9  # Only a zone further than this from Greenwich can lie across the date line.
 
 
-def read_woudc(path: Path, text: str) -> pd.DataFrame:
-    """The columns of ``ground.read_ground``, unchecked."""
+def read_woudc(sections: Sequence[Section]) -> list[Records]:
+    """One for each table of observations."""
+    found = [_records(own) for own in sections if own.name in ("DAILY", "OBSERVATIONS") and own.lines]
+    if not found:
+        category = sections[-1].stated("CONTENT", "Category")
+        raise InputError(
+            f"{sections[0].path}: has no #DAILY table with ColumnO3 (its category is {category!r})"
+        )
+    return found
+
+
+def _hours(table: Table, name: str) -> np.ndarray:
     try:
-        parsed = woudc_extcsv.ExtendedCSV(_tidy(text), _Reporter(path)).extcsv
-    except (csv.Error, IndexError) as error:
-        raise InputError(f"{path}: is not valid Extended CSV ({error})") from None
-    latest: dict[str, _Table] = {}  # A table holds until the next of its name.
-    frames = []
-    for name, columns in parsed.items():
-        table = _Table(path, re.sub(r"_\d+$", "", name), {key(field): own for field, own in columns.items()})
-        latest[table.name] = table
-        if table.name in ("DAILY", "OBSERVATIONS") and "columno3" in table.columns:
-            frames.append(_observations(table, latest))
-    if not frames:
-        category = latest["CONTENT"].first("Category", "") if "CONTENT" in latest else ""
-        raise InputError(f"{path}: has no #DAILY table with ColumnO3 (its category is {category!r})")
-    return pd.concat(frames, ignore_index=True)
+        return hours_of_day(table.texts(name))
+    except cells.CellError as error:
+        raise table.error(name, error) from None
 
 
-def _tidy(text: str) -> str:
-    """Undo what spreadsheets do: titles, other delimiters, and rows padded with empty cells."""
-    start = _FIRST_TABLE.search(text)
-    lines = [
-        line for line in text[start.start() if start else 0 :].split("\n") if line.strip(' "')[:1] != "*"
-    ]
-    delimiter = max(",;\t|", key="".join(lines[:3]).count)
-    tidy = io.StringIO()
-    for _, row in split_rows("\n".join(lines), delimiter):
-        while not row[-1]:
-            row.pop()
-        csv.writer(tidy).writerow(["#" + row[0][1:].strip().upper()] if row[0][:1] == "#" else row)
-    return tidy.getvalue()
+def _daily_times(table: Table, offset_hours: float, longitude: float) -> tuple[np.ndarray, np.ndarray]:
+    date = table.times("Date").astype("datetime64[D]")
+    # Where the civil date is a day ahead of the sun's, as in Samoa, go by the sun's.
+    if abs(offset_hours) > _DATE_LINE_HOURS:
+        date = date - round((offset_hours - longitude / 15) / 24) * DAY
+    hours = _hours(table, "UTC_Mean") if "UTC_Mean" in table else np.nan
+    return date, time_on_day(date, np.where((hours >= -24) & (hours <= 48), hours, np.nan), longitude)
 
 
-@dataclass(frozen=True)
-class _Reporter:
-    """Decides which of the parser's findings make a file unusable."""
-
-    path: Path
-
-    def add_message(self, code: int, line: object, table: str = "", **details: object) -> tuple[str, bool]:
-        if code == 254:
-            raise InputError(f"{self.path}: has a quotation mark that is never closed")
-        if code == 212 and table.startswith(_NUMERIC_TABLES):
-            raise InputError(f"{self.path}: a row of #{table} has more cells than its header")
-        return "", False
+def _single_times(section: Section, table: Table, longitude: float) -> tuple[np.ndarray, np.ndarray]:
+    day = section.above("TIMESTAMP").table({"Date": Column("date")}, ["Date"]).times("Date")[0]
+    if np.isnan(offset_hours := section.utc_offset_hours()):
+        raise InputError(f"{section.path}: #TIMESTAMP has no UTCOffset such as +01:00:00")
+    time = day + duration(_hours(table, "Time") - offset_hours)
+    return np.where(np.isnat(time), day, local_date(time, longitude)), time
 
 
-@dataclass(frozen=True)
-class _Table:
-    path: Path
-    name: str
-    columns: dict[str, list[str]]
-
-    def texts(self, field: str) -> list[str]:
-        if not self.columns.get(key(field)):
-            raise InputError(f"{self.path}: #{self.name} has no {field}")
-        return self.columns[key(field)]
-
-    def first(self, field: str, default: str) -> str:
-        return (self.columns.get(key(field)) or [""])[0] or default
-
-    def read(self, field: str, reader: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
-        try:
-            return reader(self.texts(field), *arguments)
-        except cells.CellError as error:
-            raise InputError(f"{self.path}: #{self.name}, row {error.row + 1}, {field}: {error}") from None
-
-    def numbers(self, field: str) -> np.ndarray:
-        # Neither degrees nor columns reach a thousand, so a comma is a decimal comma.
-        return self.read(field, cells.numbers, {"," if "," in "".join(self.texts(field)) else "."})
-
-
-def _observations(table: _Table, latest: dict[str, _Table]) -> pd.DataFrame:
-    daily = table.name == "DAILY"
-    for name in ("PLATFORM", "INSTRUMENT", "LOCATION", *([] if daily else ["TIMESTAMP"])):
-        if name not in latest:
-            raise InputError(f"{table.path}: has no #{name} table before #{table.name}")
-    latitude, longitude = (latest["LOCATION"].numbers(name)[0] for name in ("Latitude", "Longitude"))
-    if not np.isfinite(latitude + longitude):
-        raise InputError(f"{table.path}: #LOCATION has no latitude and longitude")
-    offset = _utc_offset_hours(latest.get("TIMESTAMP"))
+def _records(section: Section) -> Records:
+    daily = section.name == "DAILY"
+    station, instrument = section.station(), section.above("INSTRUMENT").first("Name")
+    latitude, longitude = section.position()
+    table = section.table(_DAILY if daily else _OBSERVATIONS, [*_MEASURED, "Date" if daily else "Time"])
+    table.assume_decimal_commas()
     if daily:
-        date = table.read("Date", cells.times).astype("datetime64[D]")
-        # Where the civil date is a day ahead of the sun's, as in Samoa, go by the sun's.
-        if abs(offset) > 9:
-            date = date - round((offset - longitude / 15) / 24) * DAY
-        hours = table.read("UTC_Mean", hours_of_day) if "utcmean" in table.columns else np.nan
-        time = time_on_day(date, np.where((hours >= -24) & (hours <= 48), hours, np.nan), longitude)
+        date, time = _daily_times(table, section.utc_offset_hours(), longitude)
     else:
-        if np.isnan(offset):
-            raise InputError(f"{table.path}: #TIMESTAMP has no UTCOffset such as +01:00:00")
-        day = latest["TIMESTAMP"].read("Date", cells.times)[0]
-        time = day + duration(table.read("Time", hours_of_day) - offset)
-        date = np.where(np.isnat(time), day, local_date(time, longitude))
-    platform = latest["PLATFORM"]
-    return pd.DataFrame(
-        {
-            "station": platform.first("Name", platform.first("ID", "")),
-            "instrument": latest["INSTRUMENT"].first("Name", ""),
-            "latitude": latitude,
-            "longitude": longitude,
-            "date": date.astype("datetime64[ns]"),
-            "time": time,
-            "ozone_du": table.numbers("ColumnO3"),
-            "obs_code": [code or "?" for code in table.texts("ObsCode")],
-            "daily_mean": daily,
-            "where": [f"#{table.name}, row {row + 1}" for row in range(len(date))],
-        }
-    )
+        date, time = _single_times(section, table, longitude)
+    station_id = _identifier(section.stated("PLATFORM", "ID"))
+    rows = {
+        "station": station,
+        "station_id": station_id,
+        "instrument": instrument,
+        "latitude": latitude,
+        "longitude": longitude,
+        "date": date.astype("datetime64[ns]"),
+        "time": time,
+        "ozone_du": table.numbers("ColumnO3"),
+        "obs_code": [code or "?" for code in table.texts("ObsCode")],
+        "daily_mean": daily,
+        "line": table.lines,
+    }
+    number = _identifier(section.stated("INSTRUMENT", "Number"))
+    series = (station_id or station.casefold(), instrument.casefold(), number, section.name)
+    return Records(pd.DataFrame(rows), table.notes, _edition(section, series))
 
 
-def _utc_offset_hours(timestamp: _Table | None) -> float:
-    found = _OFFSET.fullmatch(timestamp.first("UTCOffset", "")) if timestamp else None
-    return (int(found[2]) + int(found[3] or 0) / 60) * (-1 if found[1] == "-" else 1) if found else np.nan
+def _identifier(text: str) -> str:
+    """Spreadsheets turn 069 into 69."""
+    return re.sub(r"^0+(?=\d)|[.,]0*$", "", text.casefold().lstrip("'"))
+
+
+def _edition(section: Section, series: tuple[str, ...]) -> Edition:
+    major, minor, *_ = [*map(int, re.findall(r"\d{1,9}", section.stated("DATA_GENERATION", "Version"))), 0, 0]
+    try:
+        (generated,) = cells.times([section.stated("DATA_GENERATION", "Date")])
+    except cells.CellError:
+        return Edition(series, (major, minor), "")
+    return Edition(series, (major, minor), "" if np.isnat(generated) else str(generated)[:10])

@@ -1,36 +1,81 @@
 """The names under which a table of slant columns may give each quantity."""
 
-_DEG = "(angle)?(deg(rees?)?|rad(ians?)?)?"
-_MIDDLE = f"{_DEG}b?"  # For scanning instruments QDOAS gives angles at three points, (A) to (C).
-_HPA = "(hpa|mbar|mb|pa)?"
-_SHARE = "(crb)?(percent|pct)?"
+from amfnet.data.text.header import Column
+from amfnet.data.text.units import (
+    ANGLE,
+    FRACTION,
+    LATITUDE,
+    LONGITUDE,
+    OZONE_COLUMN,
+    OZONE_COLUMN_ERROR,
+    PRESSURE,
+)
+
+_MIDDLE = "(angle)?b?"  # For scanning instruments QDOAS gives angles at three points, (A) to (C).
 _O3 = "(o3|ozone)"
-_SCD = "(scd|slant|slantcolumn(density|numberdensity)?)"
-_SLANT_UNITS = "(du|mol(ec|ecules?)?(per)?c?m2)?"
+_SCD = f"{_O3}?(scd|slant|slantcolumn(density|numberdensity)?){_O3}?"
 _VIEW = "(viewing|view|sensor|satellite|los)"
 
-#: A field of SlantRows, or a step towards one -> a pattern for its names, as ``text.table.key`` gives them.
-SPELLINGS = {
-    "unused": "(sza|solarazimuthangle|losza|losazimuth)[ac]|(latitude|longitude)[1-4]",
-    "slant_column_du": f".*slcol{_O3}.*|{_O3}?{_SCD}{_O3}?{_SLANT_UNITS}",
-    "slant_error": f".*slerr{_O3}.*|{_O3}?{_SCD}{_O3}?(err(or)?|uncertainty|precision|sigma){_SLANT_UNITS}",
-    "raman_fraction": f"ramanfraction{_SHARE}",
-    "solar_zenith_deg": f"(sza|(solar|sun)zenith){_MIDDLE}",
-    "viewing_zenith_deg": f"(vza|losza|{_VIEW}zenith){_MIDDLE}",
-    "relative_azimuth_deg": f"(raa|raz|rel(ative)?az(i|imuth)?){_DEG}",
-    "solar_azimuth_deg": f"(saa|(solar|sun)azimuth){_MIDDLE}",
-    "viewing_azimuth_deg": f"(vaa|{_VIEW}azimuth){_MIDDLE}",
-    "latitude_deg": f"lat(itude)?{_DEG}n?",
-    "longitude_deg": f"lon(g|gitude)?{_DEG}e?",
-    "date": "date(utc)?(ddmmyyyy|mmddyyyy|yyyymmdd)?",
-    "datetime": "(date(and)?time|timestamp)(utc)?",
-    "time": "time(utc)?|utc",
-    "year": "year",
-    "day_of_year": "daynumber|dayofyear|doy",
-    "albedo": f"(surface|surf|ground)?alb(edo)?{_SHARE}",
-    "pressure_hpa": f"((surface|surf|ground)?pressure|psurf){_HPA}",
-    "land_fraction": f"landfrac(tion)?{_SHARE}",
-    "cloud_fraction": f"(cf|cloudfrac(tion)?){_SHARE}",
-    "cloud_pressure_hpa": f"(ctp|cloud(top)?pres(sure)?)(crb)?{_HPA}",
-    "cloud_albedo": f"cloud(top)?albedo{_SHARE}",
+#: Fields of SlantRows that one column gives as it stands.
+SCENE = {
+    "solar_zenith_deg": Column(f"(sza|(solar|sun)zenith){_MIDDLE}", ANGLE, near="sza|(sol|sun).*zen"),
+    "viewing_zenith_deg": Column(
+        f"(vza|losza|{_VIEW}zenith){_MIDDLE}", ANGLE, near="vza|(view|sat|sens).*zen"
+    ),
+    "latitude_deg": Column("lat(itude)?n?", LATITUDE, near="latitude|^lat|lat$"),
+    "longitude_deg": Column("lon(g|gitude)?e?", LONGITUDE, near="longitude|^lon|lon$|^lng"),
+    "albedo": Column(
+        "(surface|surf|ground)?alb(edo)?(crb)?", FRACTION, near="^(?!.*cl(ou)?d).*(alb|reflectiv)|^ler"
+    ),
+    "pressure_hpa": Column(
+        "(surface|surf|ground)?pressure|psurf",
+        PRESSURE,
+        near="^(?!.*cl(ou)?d).*pres|^(ps|sp|psfc)$|(surf|terrain|ground).*(height|alt|elev)",
+    ),
+    "land_fraction": Column("landfrac(tion)?", FRACTION, near="^land"),
+    "cloud_fraction": Column(
+        "(eff(ective)?)?(cf|cloudfrac(tion)?)(crb|eff(ective)?)?",
+        FRACTION,
+        near="cl(ou)?d.*(fr|cov|amount)|^(cloud(s|iness)?|[ef]?c[cf]|crf|fc)$",
+    ),
+    "cloud_pressure_hpa": Column(
+        "(ctp|cloud(top)?pres(sure)?)(crb)?",
+        PRESSURE,
+        near="cl(ou)?d.*(pr|height|alt)|^(cp|cth|ocp|pcloud)$",
+        needs="cloud_fraction",
+    ),
+    "cloud_albedo": Column(
+        "cloud(top)?albedo(crb)?", FRACTION, near="cl(ou)?d.*(alb|refl)", needs="cloud_fraction"
+    ),
+    "raman_fraction": Column("ramanfraction", FRACTION, near="raman"),
 }
+AZIMUTHS = {
+    "relative_azimuth_deg": Column("(raa|raz|rel(ative)?az(i|imuth)?)(angle)?", ANGLE),
+    "solar_azimuth_deg": Column(f"(saa|(solar|sun)azimuth){_MIDDLE}", ANGLE),
+    "viewing_azimuth_deg": Column(f"(vaa|{_VIEW}azimuth){_MIDDLE}", ANGLE),
+}
+#: Fields of which a table may have several columns: one for each cross section and window of a QDOAS fit.
+FITTED = {
+    "slant_column_du": Column(f".*slcol{_O3}.*|{_SCD}", OZONE_COLUMN),
+    "slant_error": Column(
+        f".*slerr{_O3}.*|{_SCD}(err(or)?|unc(ertainty)?|precision|sigma)",
+        OZONE_COLUMN_ERROR,
+        near="(scd|slant).*(err|unc|sig|std|prec)|(err|unc|sig|std).*(scd|slant)|^err(or)?$",
+    ),
+    "ring": Column(".*slcol.*ring.*|ring(coef(f|ficient)?)?"),
+    "pukite_slope": Column(f".*slcolslope{_O3}.*"),
+    "pukite_square": Column(f".*slcolpukite{_O3}.*"),
+}
+DATES = {
+    "date": Column("date(utc)?(ddmmyyyy|mmddyyyy|yyyymmdd)?"),
+    "datetime": Column("(date(and)?time|timestamp)(utc)?"),
+    "time": Column("time(utc)?|utc"),
+    "year": Column("year"),
+    "month": Column("month"),
+    "day": Column("day"),
+    "day_of_year": Column("daynumber|dayofyear|doy"),
+}
+#: Names that look like those above, and are not wanted: the ends of a scan, and the corners of a pixel.
+UNUSED = {"unused": Column("(sza|solarazimuthangle|losza|losazimuth)[ac]|(latitude|longitude)[1-4]")}
+
+COLUMNS = UNUSED | FITTED | SCENE | AZIMUTHS | DATES

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 from dateutil import parser as date_parser
 
+from amfnet.data.text.units import Quantity, Unit, parse_unit
+
 MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "#n/a", "nan", "-nan", "nat",
                      "null", "none", "missing", "\\n"})  # fmt: skip
 
@@ -20,6 +22,10 @@ _NUMBER = {
 }
 _TO_FLOAT = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,013 is a thousand and more, or one and a bit.
+
+# A number, and what may be its unit. A D or an E before digits is an exponent.
+_WITH_UNIT = re.compile(r"(.*?\d[.,]?)\s*((?![DdEe][+-]?\d)[^\d\s.,'+-].*)")
+_VALUE = re.compile(r"['+\u2212\u2013.,-]{0,3}\d(?!\d\d(\.\d+)?[ _]?[Kk](?![a-z]))")  # 223K is a name.
 
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)(.*)")
 _YEAR_FIRST = re.compile(r"\d{4}([./-])\d{1,2}\1\d{1,2}(?!\d)")
@@ -37,12 +43,17 @@ class CellError(ValueError):
 def _bare(cell: str) -> str:
     if not cell.isascii():  # Full-width digits and signs; superscripts must not become digits.
         cell = cell.translate(_NARROW)
-    return cell.strip().lstrip("'").translate(_PLAIN).removesuffix("%").removesuffix("°").strip()
+    return cell.strip().lstrip("'").translate(_PLAIN).strip()
 
 
 def is_number(cell: str) -> bool:
     cell = _bare(cell)
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell starts as a number or a date does, and so is no name, unit or remark."""
+    return _VALUE.match(cell) is not None
 
 
 def with_point(cell: str) -> str:
@@ -56,14 +67,14 @@ def decimal_marks(column: Sequence[str]) -> set[str]:
     """The decimal marks that some cell proves: ``1,5`` and ``1.013,2`` prove a comma, ``1,013`` nothing."""
     proven = set()
     for mark, other in (".,", ",."):
-        marked = (_bare(cell) for cell in column if mark in cell)
+        marked = (_bare(cell).rstrip(" %°") for cell in column if mark in cell)
         if any(_NUMBER[mark].fullmatch(cell) and not _NUMBER[other].fullmatch(cell) for cell in marked):
             proven.add(mark)
     return proven
 
 
 def numbers(column: Sequence[str], table_marks: set[str], *, strict: bool = True) -> np.ndarray:
-    """Floats from cells, NaN where missing; ``35%`` is 0.35.
+    """Floats from cells, NaN where missing.
 
     ``1,013`` and ``1.013`` follow the decimal mark of their column, else that of the table
     (``table_marks``). With neither, a point is a decimal point and a comma is an error.
@@ -86,10 +97,29 @@ def numbers(column: Sequence[str], table_marks: set[str], *, strict: bool = True
                 raise CellError(row, f"the {either[1]!r} in {written!r} may mark decimals or thousands; "
                                      "write decimal points and no thousands separators")  # fmt: skip
         if fitting:
-            values[row] = float(cell.translate(_TO_FLOAT[fitting[0]])) / (100 if "%" in written else 1)
+            values[row] = float(cell.translate(_TO_FLOAT[fitting[0]]))
         elif strict:
             raise CellError(row, f"{written[:40]!r} is not a number")
     return values
+
+
+def measures(
+    column: Sequence[str], table_marks: set[str], quantity: Quantity | None, *, strict: bool = True
+) -> tuple[np.ndarray, dict[int, Unit]]:
+    """The ``numbers`` of a column, and by row the units of cells such as ``35%`` or ``78 S``."""
+    values = numbers(column, table_marks, strict=False)
+    bare, units = list(column), {}
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        found = _WITH_UNIT.fullmatch(column[row].translate(_NARROW))
+        unit = parse_unit(found[2], quantity) if found and quantity else None
+        # -78 S says south twice, or north.
+        if found and unit and unit.named and not (unit.factor < 0 and _bare(found[1]).startswith("-")):
+            bare[row] = found[1]
+            if found[2] != "°":  # That leaves the header's hemisphere as it is.
+                units[row] = unit
+    if np.isnan(values).any():
+        values = numbers(bare, table_marks, strict=strict)
+    return values, units
 
 
 def times(column: Sequence[str], header: str = "", *, strict: bool = True) -> np.ndarray:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from amfnet.data.auxiliary.climatology import load_climatology
-from amfnet.errors import InputError
+from amfnet.errors import InputError, InputWarning
 
 LAYERS = [f"layer{number}_du" for number in range(11)]
 SHAPE = np.array([15, 12, 25, 50, 75, 60, 35, 17, 7, 3, 1]) / 300
@@ -59,3 +59,15 @@ def test_bad_tables(tmp_path, change, message):
     change(small_table()).to_csv(tmp_path / "c.csv", index=False)
     with pytest.raises(InputError, match=f"c.csv: .*{message}"):
         load_climatology(tmp_path / "c.csv")
+
+
+def test_stated_units_hemispheres_month_names_and_a_mean_row(tmp_path):
+    table = small_table().drop(columns="total_du")
+    table.loc[table.lat_deg < 0, LAYERS[:2]] = table.loc[table.lat_deg < 0, LAYERS[1::-1]].to_numpy()
+    months = pd.to_datetime(table.month, format="%m").dt.month_name()
+    layers = {f"layer{number} [mol/m2]": table[name] / 2241.15 for number, name in enumerate(LAYERS)}
+    other = pd.DataFrame({"month": months, "latitude (°S)": -table.lat_deg, **layers})
+    (tmp_path / "c.csv").write_text(other.to_csv(index=False) + "Mean" + ",1" * 12, "utf-8")
+    with pytest.warns(InputWarning, match="line 50 is left out"):
+        climatology = load_climatology(tmp_path / "c.csv")
+    np.testing.assert_allclose(climatology.profile(300, [-45, 45], 0.3)[:, 0], [12, 15], rtol=1e-4)

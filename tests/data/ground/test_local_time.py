@@ -1,14 +1,7 @@
 import numpy as np
 import pandas as pd
-import pytest
 
-from amfnet.data.ground.local_time import day_start, local_date, solar_position, time_on_day
-
-
-def test_solar_position():
-    # The worked example of Reda and Andreas (NREL/TP-560-34302), whose zenith has 0.016 of refraction.
-    zenith, azimuth = solar_position(np.datetime64("2003-10-17T19:30:30"), 39.742476, -105.1786)
-    assert (zenith, azimuth) == pytest.approx((50.11162 + 0.016, 194.34024), abs=0.02)
+from amfnet.data.ground.local_time import day_start, local_date, time_on_day
 
 
 def test_a_clock_time_always_falls_on_its_local_day():

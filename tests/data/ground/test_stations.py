@@ -77,7 +77,8 @@ def test_woudc_daily_means(tmp_path, text, encoding):
     assert of_types(rows, ["DS"]).tolist() == [True, False, True]
     assert of_types(rows, ["zs"]).tolist() == [False, True, False]
     assert of_types(rows, ["all"]).all()
-    assert "left out: 1, first #DAILY, row 4" in ground.warnings[0]
+    line = 27 + text.startswith("Exported")
+    assert f"left out: 1, first line {line}" in ground.warnings[0]
 
 
 def test_woudc_single_observations_are_in_local_time(tmp_path):
@@ -155,10 +156,16 @@ def test_observations_at_night_put_the_longitude_in_doubt(tmp_path):
         (f"{HEADER},time\nA,50,10,2020-01-01,300,25:00\n", "not a time of day"),
         (f"{HEADER},time (local)\nA,50,10,2020-01-01,300,12:00\n", "must be in UTC"),
         ("station,latitude,date,ozone_du\nA,50,2020-01-01,300\n", "no column for longitude"),
-        (WOUDC.replace("-45.04,169.68", "-45,04,169,68"), "more cells than its header"),
+        (
+            WOUDC.replace("-45.04,169.68", "-45,04,169,68"),
+            "#LOCATION: line 15 does not have the header's 3 cells",
+        ),
         (WOUDC.replace("#LOCATION", "#PLACE"), "no #LOCATION"),
-        (WOUDC.replace("#DAILY", "#PROFILE").replace("TotalOzone", "OzoneSonde"), "OzoneSonde"),
-        (WOUDC.replace("2020-06-02", "2020-06-31"), "row 2, Date"),
+        (
+            WOUDC.replace("#DAILY", "#PROFILE").replace("TotalOzone", "no column for pressure"),
+            "no column for pressure",
+        ),
+        (WOUDC.replace("2020-06-02", "2020-06-31"), "line 25, column 'Date'"),
     ],
     ids=range(13),
 )

@@ -17,7 +17,7 @@ def test_output_keeps_the_users_columns_as_text(tmp_path):
     (tmp_path / "t.csv").write_text(
         "=id;sza;vza;raa;lat;scd;air_mass_factor;cloud_fraction\n=A1;40,5;20;30;-51;900;2,5;0\n007;x;1;1;1;1000;;0"
     )
-    table = read_slant_table(tmp_path / "t.csv").table
+    table = read_slant_table(tmp_path / "t.csv")
     write_results(table, Results(np.array([2.25, np.nan]), np.ones(2)), tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines() == [
         "'=id,sza,vza,raa,lat,scd,input_air_mass_factor,cloud_fraction,air_mass_factor",

@@ -28,9 +28,11 @@ def read(tmp_path):
 
 
 def test_qdoas_output(read):
-    with pytest.raises(InputError, match=r"'uv.SlCol\(O3_223\)', 'uv.SlCol\(o3_243\)' all hold ozone"):
-        read(QDOAS)
-    arguments = read(QDOAS, ["uv.SlCol(O3_223)", "uv.SlCol(O3_243)"]).rows.arrays()
+    slant = read(QDOAS)
+    arguments = slant.rows.arrays()
+    np.testing.assert_allclose(arguments.pop("slant_column_error_du"), 1e17 / 2.6867e16)
+    arguments["slant_column_du"] = arguments["slant_column_du"] + slant.terms.pair.second_du
+    assert slant.terms.pair.temperatures_k == (223, 243)
     assert arguments.pop("time")[0] == np.datetime64("2007-03-01T09:30:00.1875")
     expected = {
         "slant_column_du": [1000, np.nan],  # 2.6867e19 molecules cm-2
@@ -83,8 +85,11 @@ def test_spellings_and_stated_units(read, text):
         (f"{HEAD},no2\n40,20,30,51,1e16", "has no column for slant_column_du"),
         ("sza,vza,saa,lat,scd\n40,20,30,51,900", "has no column for relative_azimuth_deg"),
         (f"{HEAD},scd\n40,20,30,51,0.4", "'scd' is about 0.4"),
-        (f"{HEAD},scd_du\n40,20,30,51,2e19", "no total ozone slant column in DU$"),
+        (f"{HEAD},scd_du\n40,20,30,51,2e19", "DU by its unit, which is no total ozone slant column$"),
         (f"{HEAD},scd\nforty,20,30,51,900", "line 2, column 'sza': 'forty' is not a number"),
+        (f"{HEAD},scd,scd_error\n40,20,30,51,2.9e19,86", "'scd_error' is .* so it is in another unit"),
+        (f"{HEAD},scd,raman_fraction\n40,20,30,51,900,-0.07", "line 2: the raman_fraction is negative"),
+        (f"{HEAD},a.SlCol(O3),b.SlCol(O3)\n40,20,30,51,900,900", "all hold ozone; choose with"),
         (f"{HEAD},scd,pressure\n40,20,30,51,900,90000", "'pressure' look like Pa"),
         (f"{HEAD},scd,albedo\n40,20,30,51,900,5", "'albedo' look like per cent"),
         (f"{HEAD},scd\n0.7,0.3,1,51,900\n0.8,0.2,1,52,900", "look like radians"),
@@ -94,3 +99,32 @@ def test_spellings_and_stated_units(read, text):
 def test_bad_tables(read, text, message):
     with pytest.raises(InputError, match=f"t.csv: .*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("scd,scd_error", "1080,86.4"),
+        ("scd,scd_error", "1080,8%"),
+        ("scd,scd_error (percent)", "1080,8"),
+        ("scd,scd_error_pct", "1080,8"),
+        ("scd,scd_error [relative]", "1080,0.08"),
+        ("scd,scd_error [DU]", "2.901636e19,86.4"),
+        ("scd [1e19 molec/cm2],scd_error", "2.901636,0.2321309"),
+        ("scd [1e19 molec/cm2],scd_error [1e17]", "2.901636,23.21309"),
+        ("scd (x10^19),scd_error", "2.901636,0.2321309"),
+    ],
+)
+def test_an_error_of_eight_per_cent(read, names, cells):
+    rows = read(f"{HEAD},{names}\n40,20,30,51,{cells}").rows
+    assert (rows.slant_column_du[0], rows.slant_column_error_du[0]) == pytest.approx((1080, 86.4), rel=1e-6)
+
+
+def test_gome2_snow_and_fills_keep_their_rows(read):
+    clouds = ["-75,-1,-1", "-75,-2147.483648,-2147483.648", "5,-1,-1", "50,0.5,600"]
+    text = "sza,vza,raa,uv.SlCol(o3),lat,Cloud fraction,Cloud Top Pressure\n"
+    slant = read(text + "".join(f"70,20,30,2e19,{row}\n" for row in clouds))
+    np.testing.assert_array_equal(slant.rows.snow_ice, [1, np.nan, np.nan, np.nan])
+    np.testing.assert_array_equal(slant.rows.cloud_fraction, [np.nan] * 3 + [0.5])
+    np.testing.assert_array_equal(slant.rows.cloud_pressure_hpa, [np.nan] * 3 + [600])
+    assert slant.terms.angles_aloft and "2 rows have no cloud fraction" in slant.notes[-1]

@@ -4,10 +4,13 @@ import io
 import numpy as np
 import pytest
 
-from amfnet.data.text.table import as_text, decode, read_table
+from amfnet.data.text.delimited import as_text
+from amfnet.data.text.header import Column
+from amfnet.data.text.table import decode, read_table
+from amfnet.data.text.units import OZONE_COLUMN
 from amfnet.errors import InputError
 
-FIELDS = {"date": "date", "ozone": "ozone(du)?", "site": "site"}
+FIELDS = {"date": Column("date"), "ozone": Column("ozone", OZONE_COLUMN), "site": Column("site")}
 PLAIN = "site,date,ozone\nHohenpeißenberg,2024-02-13,301.5\nIzaña,2024-02-01,1288.25\n"
 
 
@@ -98,8 +101,9 @@ def test_what_is_unusable_or_ambiguous_is_named(read, content, message):
 
 def test_lenient_reading_gives_nan_for_the_bad_row_alone(read):
     table = read("site,ozone\nA,1\nB,2,5\nC,high\nD,NA\nE\nF,35%\n", strict=False)
-    np.testing.assert_array_equal(table.numbers("ozone", strict=False), [1, *[np.nan] * 4, 0.35])
+    np.testing.assert_array_equal(table.numbers("ozone", strict=False), [1, *[np.nan] * 4])
     assert table.misfits == [3]
+    assert table.notes == [f"{table.source}: line 6 is left out: it is text, with no values"]
 
 
 def test_other_cells_settle_what_one_leaves_open(read):

@@ -18,7 +18,7 @@ def rows(slant_du, **changes):
 
 def test_a_slant_column_from_direct_rt_gives_its_column_back():
     slant = 300 * float(amfnet.rt.amf(**SCENE, ozone_du=300))
-    found = columns_from_slant(Settings("gdp4"), rows([slant, 9000, -1]))
+    found = columns_from_slant(Settings("gdp4"), rows([slant, 9000, -1])).columns
     assert found.ozone_total_column[0] == pytest.approx(300, rel=2e-3)
     assert found.quality_flags[0] == 0
     assert (found.quality_flags & NO_COLUMN).tolist() == [0, Flag.OUTSIDE_DOMAIN, Flag.BAD_RADIANCE]

@@ -1,0 +1,129 @@
+"""Lines of a table that are not data: comments, titles, totals, and the header of a table joined on."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amfnet.data.text import cells
+from amfnet.data.text.delimited import Line, trimmed
+from amfnet.data.text.header import Columns, match, with_units
+
+COMMENT_MARKS = ("#", "//", "%", "!", "*")
+COMMENTED = "commented out"
+SUMMARY = "a total or mean of other rows"
+TITLE = "text, with no values"
+
+_SUMMARY = re.compile(
+    r"((grand|sub|overall|monthly|annual|yearly)[ -]?)?"
+    r"(totals?|totale|totaal|sums?|summe|somme|suma|gesamt\w*|means?|averages?|avg|mittel(wert)?|moyenne"
+    r"|media|promedio|median|min(imum)?|max(imum)?|std|std? ?dev\w*|standard deviation|count|合计|合計|итого)"
+    r"\.?:?( ?\(.*\)| of .*)?|.+ (total|average)|overall",
+    re.IGNORECASE,
+)
+_SUM_TOLERANCE = 1e-4  # relative: spreadsheets round what they show
+_LEAST_SUMS = 3  # columns; in fewer, a row could be the sum of the others by chance
+
+
+class OtherHeaderError(ValueError):
+    """A second header whose columns cannot be laid under the first one's."""
+
+
+def is_summary(cell: str) -> bool:
+    return cell[:1].isalpha() and _SUMMARY.fullmatch(cell) is not None
+
+
+def uncommented(row: Sequence[str]) -> list[str]:
+    """The cells without a comment mark before the first."""
+    if not row or not row[0].startswith(COMMENT_MARKS):
+        return list(row)
+    first = row[0].lstrip("".join(COMMENT_MARKS) + " ")
+    return [first, *row[1:]] if first else list(row[1:])
+
+
+def holds_sums(columns: Sequence[np.ndarray]) -> bool:
+    """Whether the last row is the sum of those above it, in every column of numbers where it has a value."""
+    filled = [values for values in columns if np.isfinite(values[-1]) and values[-1] != 0]
+    return len(filled) >= _LEAST_SUMS and all(
+        values.size > 2 and np.isclose(np.nansum(values[:-1]), values[-1], rtol=_SUM_TOLERANCE, atol=0)
+        for values in filled
+    )
+
+
+def described(left_out: dict[str, list[int]]) -> list[str]:
+    """One note for each kind of line that was left out."""
+    return [
+        f"line {lines[0]} is left out: it is {kind}"
+        if len(lines) == 1
+        else f"{len(lines)} lines are left out, first line {lines[0]}: each is {kind}"
+        for kind, lines in left_out.items()
+    ]
+
+
+@dataclass
+class Sieve:
+    """Lets the data rows under one header through, and keeps account of the other lines."""
+
+    written: list[str]  #: the header's cells
+    names: list[str]  #: the same, with the units of any row below them
+    columns: Columns
+    #: COMMENTED or SUMMARY, where that mark is on so many rows that it must be part of the data
+    keep: set[str] = field(default_factory=set)
+    left_out: dict[str, list[int]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._matches = match(self.names, self.columns)
+        self._read = [index for found in self._matches.values() for index in found]
+        self._measured = [i for f, found in self._matches.items() if self.columns[f].quantity for i in found]
+
+    def data(self, lines: Iterable[Line]) -> Iterator[Line]:
+        """Rows under a later header with the same names in another order are put in the first one's."""
+        self.left_out = {}
+        order: list[int] | None = None
+        joined: list[str] | None = None  # a later header, until the row below it has been seen
+        for number, row in lines:
+            if joined is not None:
+                names = with_units(joined, uncommented(row), self.columns)
+                order, joined = self._order(names or joined, number), None
+                if names:
+                    continue
+            if not any(map(cells.is_value, row)) and self._is_header(uncommented(row)):
+                joined = trimmed(uncommented(row))
+                continue
+            if order is not None and len(trimmed(row)) <= len(order) and not row[0].startswith(COMMENT_MARKS):
+                padded = row + [""] * len(order)
+                row = [padded[index] for index in order]
+            kind = self._kind(row)
+            if kind is None or kind in self.keep:
+                yield number, row
+            elif kind:
+                self.left_out.setdefault(kind, []).append(number)
+
+    def _is_header(self, row: list[str]) -> bool:
+        return len(match(row, self.columns)) > len(self._matches) / 2 and len(trimmed(row)) > 1
+
+    def _order(self, names: list[str], below: int) -> list[int] | None:
+        first, later = ([re.sub(r"[\s_]", "", n).casefold() for n in own] for own in (self.names, names))
+        if later in (first, [re.sub(r"[\s_]", "", name).casefold() for name in self.written]):
+            return None
+        if sorted(later) != sorted(first) or len(set(first)) < len(first):
+            odd = next((name for name, own in zip(names, later, strict=True) if own not in first), None)
+            raise OtherHeaderError(
+                f"a second header above line {below} has other columns or units"
+                + (f" ({odd!r})" if odd else "")
+                + "; put each table in a file of its own"
+            )
+        return [later.index(name) for name in first]
+
+    def _kind(self, row: list[str]) -> str | None:
+        """None for data, and "" for a remark that nobody could take for data."""
+        if row[0].startswith(COMMENT_MARKS) and row[0].casefold() not in cells.MISSING:
+            values = sum(map(cells.is_value, uncommented(row)))
+            return COMMENTED if values >= max(len(self._measured) / 2, 1) and len(row) > 1 else ""
+        label = row[0] or next(filter(None, row), "")
+        if is_summary(label) or any(is_summary(row[index]) for index in self._measured if index < len(row)):
+            return SUMMARY
+        if len(trimmed(row)) != len(self.names) and not any(map(cells.is_value, row)):
+            return TITLE
+        return None
