@@ -151,10 +151,10 @@ class Wide(Section):
 class Sides(Section):
     """The networks for the Raman share and for layer AMFs, which go with [wide]."""
 
-    raman: Network = Network(width=32, depth=2)
+    raman: Network = Network(width=32, depth=3)
     raman_steps: int = Field(default=8000, ge=1)
-    layer_amf: Network = Network(width=64, depth=3)
-    layer_amf_steps: int = Field(default=16000, ge=1)
+    layer_amf: Network = Network(width=48, depth=2)
+    layer_amf_steps: int = Field(default=12000, ge=1)
 
 
 class Training(Section):

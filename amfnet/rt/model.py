@@ -12,7 +12,6 @@ from amfnet.data.auxiliary.cross_sections import load_cross_sections
 from amfnet.emulator.basis import SPAN, WIDE_ABSORPTION_SPAN
 from amfnet.emulator.metadata import Metadata
 from amfnet.emulator.recipe import Aerosol, Recipe, Solver
-from amfnet.errors import InputError
 from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.scenes import VIEW_ANGLES, Scenes
 from amfnet.physics.spectra import OzoneAbsorption, malicet
@@ -47,11 +46,8 @@ class Model:
     def of(cls, recipe: Recipe) -> "Model":
         """The RT of a recipe's tables."""
         source = recipe.cross_sections
-        if recipe.wide is None:
-            return cls(recipe.rt, recipe.aerosol, load_cross_sections(source.ozone, source.medium))
-        if source.ozone != "malicet":
-            raise InputError("cross_sections.ozone: a recipe with [wide] takes only malicet")
-        return cls(recipe.rt, recipe.aerosol)
+        window = WIDE_ABSORPTION_SPAN if recipe.wide else None
+        return cls(recipe.rt, recipe.aerosol, load_cross_sections(source.ozone, source.medium, window))
 
     @classmethod
     def behind(cls, metadata: Metadata) -> "Model":
