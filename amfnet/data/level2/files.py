@@ -1,5 +1,6 @@
 """Building and writing level 2."""
 
+import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -24,7 +25,18 @@ _INHERITED = {
     "input_files": "input_files",
     "orbit": "orbit",
     "source": "input_source",
+    "reader_notes": "reader_notes",
 }
+
+
+def is_simulated(attrs: Mapping[Any, Any]) -> bool:
+    """Whether the global attributes of level 1 or level 2 say that the data are simulated, not measured."""
+    if "simulated" in attrs:
+        return str(attrs["simulated"]).casefold() in ("yes", "true", "1")
+    described = " ".join(
+        str(attrs.get(name, "")) for name in ("instrument", "title", "source", "input_source")
+    )
+    return re.search(r"\b(simulated|simulation|synthetic)\b", described.casefold()) is not None
 
 
 def build_level2(
@@ -58,6 +70,7 @@ def build_level2(
         "title": "amfnet level-2 total ozone",
         "source": f"amfnet {__version__}",
         **{new: level1_block.attrs[old] for old, new in _INHERITED.items() if old in level1_block.attrs},
+        "simulated": "yes" if is_simulated(level1_block.attrs) else "no",
         **attrs,
         "format_version": FORMAT_VERSION,
     }

@@ -1,8 +1,8 @@
-"""Reading total ozone from amfnet and Sentinel-5P level-2 files, one file at a time."""
+"""The usable pixels of many level-2 products, one product at a time and in order of time."""
 
 import glob
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,114 +11,113 @@ import pandas as pd
 import xarray as xr
 
 from amfnet.data.level1.layout import PIXEL
-from amfnet.data.level2.files import FORMAT_VERSION
-from amfnet.data.netcdf.source import Source
+from amfnet.data.level2.opening import Level2, Summary, open_product, summarise
+from amfnet.data.level2.quantities import DU_PER_MOL_M2, OZONE_RANGE_DU
+from amfnet.data.level2.reader import OZONE, SUFFIXES
+from amfnet.data.level2.repeats import RepeatFinder
 from amfnet.errors import InputError
 
-OZONE_RANGE_DU = (20.0, 1000.0)  # anything outside is a fill value, not a column
-DU_PER_MOL_M2 = 2241.15
+UNIT_FACTORS = {OZONE: {"du": 1.0, "dobson": 1.0, "dobson units": 1.0, "mol m-2": DU_PER_MOL_M2}}
 
-_REQUIRED = ("ozone_total_column", "latitude", "longitude")
-_OPTIONAL = ("qa_value", "solar_zenith_angle", "viewing_zenith_angle", "cloud_fraction", "cloud_pressure")
-_S5P_PATHS = {
-    "delta_time": "delta_time",
-    "ozone_total_column": "ozone_total_vertical_column",
-    "solar_zenith_angle": "SUPPORT_DATA/GEOLOCATIONS/solar_zenith_angle",
-    "viewing_zenith_angle": "SUPPORT_DATA/GEOLOCATIONS/viewing_zenith_angle",
-    "cloud_fraction": "SUPPORT_DATA/INPUT_DATA/cloud_fraction_crb",
-    "cloud_pressure": "SUPPORT_DATA/INPUT_DATA/cloud_pressure_crb",
-}
-UNIT_FACTORS = {
-    "ozone_total_column": {"du": 1.0, "dobson": 1.0, "dobson units": 1.0, "mol m-2": DU_PER_MOL_M2},
-    "cloud_pressure": {"hpa": 1.0, "mbar": 1.0, "pa": 0.01},
-}
+_QA_SLACK = 1e-6  # 0.7 in single precision is below 0.7.
+_NONE_READ = "no level-2 file could be read"
 
 
-def open_product(path: str | Path) -> xr.Dataset:
-    """What maps and comparisons need from a level-2 file, in amfnet's names and units.
-
-    Time, position and ozone are required; qa_value, the zenith angles and clouds are read if present.
-    Everything, time included, is on (scanline, ground_pixel).
-    """
-    with _opened(path) as (source, names):
-        fields = {
-            name: _field(source, name, names[name])
-            for name in _REQUIRED + _OPTIONAL
-            if name in _REQUIRED or names[name] in source
-        }
-        fields["time"] = _time(source, names)
-        rows = source.whole(names["ground_pixel"]) if names["ground_pixel"] in source else None
-    sizes = fields["ozone_total_column"].sizes
-    dimensions = PIXEL if set(sizes) == set(PIXEL) else tuple(sizes)
-    if len(dimensions) > 2 or "latitude" in dimensions:
-        raise InputError(f"{path}: not a level-2 swath: ozone has dimensions {dimensions}, not {PIXEL}")
-    product = xr.Dataset()
-    for name, field in fields.items():
-        if not set(field.dims) <= set(dimensions):
-            raise InputError(f"{path}: {name} has dimensions {field.dims}, but ozone has {dimensions}")
-        values = field.set_dims({key: sizes[key] for key in dimensions}).to_numpy()
-        product[name] = PIXEL, values.reshape(values.shape + (1,) * (2 - values.ndim))
-    if rows is None or rows.shape != (product.sizes["ground_pixel"],):
-        rows = np.arange(product.sizes["ground_pixel"])
-    return product.assign_coords(ground_pixel=rows.astype(int))
+def expand(source: Path) -> list[Path]:
+    """The files that a path, a folder with its subfolders, or a pattern stands for."""
+    if source.is_dir():
+        found = [path for path in source.rglob("[!.]*") if path.suffix.lower() in SUFFIXES and path.is_file()]
+    else:
+        found = [source] if source.exists() else [Path(name) for name in glob.glob(str(source))]
+    return sorted(found)
 
 
-def good_pixels(product: xr.Dataset, min_qa: float = 0.5) -> pd.DataFrame:
-    """One row for each pixel that has a time, a place and a column, and passes ``min_qa``."""
+def good_pixels(product: xr.Dataset, min_qa: float = 0.5, variable: str = OZONE) -> pd.DataFrame:
+    """One row for each pixel of ``open_product`` that has a time, a place and a value, and passes min_qa."""
+    sizes = {dim: product.sizes[dim] for dim in PIXEL}
     arrays = {
-        str(name): variable.set_dims({key: product.sizes[key] for key in PIXEL}).to_numpy()
-        for name, variable in product.variables.items()
-        if name in ("time", *_REQUIRED, *_OPTIONAL)
+        str(name): own.set_dims(sizes).to_numpy()
+        for name, own in product.variables.items()
+        if name not in PIXEL and set(own.dims) <= set(PIXEL)
     }
-    ozone = arrays["ozone_total_column"]
-    good = (ozone >= OZONE_RANGE_DU[0]) & (ozone <= OZONE_RANGE_DU[1]) & ~np.isnat(arrays["time"])
+    good = np.isfinite(arrays[variable]) & ~np.isnat(arrays["time"])
+    if variable == OZONE:
+        good &= (arrays[OZONE] >= OZONE_RANGE_DU[0]) & (arrays[OZONE] <= OZONE_RANGE_DU[1])
     good &= (np.abs(arrays["latitude"]) <= 90) & (np.abs(arrays["longitude"]) <= 360)
     if "qa_value" in arrays:
-        good &= arrays["qa_value"] >= min_qa - 1e-6  # 0.7 in single precision is below 0.7
+        good &= arrays["qa_value"] >= min_qa - _QA_SLACK
     scanline, row = np.nonzero(good)
     columns = {name: values[good] for name, values in arrays.items()}
-    return pd.DataFrame(
-        {**columns, "scanline": scanline, "ground_pixel": product["ground_pixel"].to_numpy()[row]}, copy=False
-    )
+    columns |= {"scanline": scanline, "ground_pixel": product["ground_pixel"].to_numpy()[row]}
+    return pd.DataFrame(columns, copy=False)
 
 
 @dataclass(frozen=True)
 class Swath:
     path: Path
-    start: np.datetime64  # of the file: no later swath has an earlier pixel
-    ground_pixel: np.ndarray  # all the file's scan positions, used or not
-    pixels: pd.DataFrame  # from good_pixels; never empty
+    start: np.datetime64  #: of the file: no later swath has an earlier pixel
+    ground_pixel: np.ndarray  #: all the file's scan positions, used or not
+    pixels: pd.DataFrame  #: from good_pixels, less those that an earlier file had; never empty
+    product: xr.Dataset  #: from open_product: every pixel, good or not
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    path: Path
+    level2: Level2
+    summary: Summary
 
 
 class ProductFiles:
-    """Level-2 files, folders or patterns. Iteration reads one file at a time, in order of time.
+    """Level-2 files, folders, patterns or Datasets. Iteration reads one at a time, in order of time.
 
-    A file that cannot be read is passed to ``on_skip`` and listed in ``skipped``.
+    ``variable`` is the one that a pixel must have; None stands for the first product's main column.
+    ``corners=False`` saves reading the pixels' corners.
+
+    A file that cannot be read is passed to ``on_skip`` and listed in ``skipped``. A pixel that an earlier
+    file has too counts once, and ``warnings`` says so. Both lists are complete after the iteration.
     """
 
     def __init__(
         self,
-        sources: Iterable[str | Path],
+        sources: Iterable[Level2],
         min_qa: float = 0.5,
         on_skip: Callable[[str], None] = lambda message: None,
         progress: Callable[[list], Iterable] = iter,
+        variable: str | None = OZONE,
+        corners: bool = True,
     ) -> None:
         self.min_qa = min_qa
         self.skipped: list[str] = []
-        self._on_skip, self._progress = on_skip, progress
-        unique = {path.resolve(): path for source in sources for path in self._expand(Path(source))}
-        self._files: list[tuple[np.datetime64, Path]] = []
-        for path in unique.values():
-            with self._skipping(), _opened(path) as (file, names):
-                self._files.append((np.nanmin(_time(file, names).to_numpy()), path))
-        self._files.sort()
-        if not self._files:
-            raise InputError("no level-2 file could be read")
+        self.warnings: list[str] = []
+        self._progress, self._corners = progress, corners
+        self._on_skip: Callable[[str], None] = lambda message: None
+        self._entries: list[_Entry] = []
+        for path, level2 in self._each_once(sources):
+            with self._skipping():
+                self._entries.append(_Entry(path, level2, summarise(level2, variable)))
+                variable = self._entries[0].summary.variable
+        if not self._entries and len(self.skipped) == 1:  # One line says it all.
+            raise InputError(f"{self.skipped[0]}; {_NONE_READ}")
+        self._on_skip = on_skip
+        for message in self.skipped:
+            on_skip(message)
+        if not self._entries:
+            raise InputError(_NONE_READ)
+        self.variable = self._entries[0].summary.variable
+        # Of two versions of an orbit, the one that was made later comes first, and so is the one that counts.
+        self._entries.sort(key=lambda entry: entry.summary.made, reverse=True)
+        self._entries.sort(key=lambda entry: entry.summary.start.astype("datetime64[s]"))
 
     @property
     def paths(self) -> list[Path]:
-        """The files not found wanting so far."""
-        return [path for _, path in self._files]
+        """The files not found wanting, or wholly repeated, so far."""
+        return [entry.path for entry in self._entries]
+
+    @property
+    def simulated(self) -> list[Path]:
+        """Those of ``paths`` whose data are simulated, not measured."""
+        return [entry.path for entry in self._entries if entry.summary.simulated]
 
     def __str__(self) -> str:
         paths = self.paths
@@ -126,33 +125,69 @@ class ProductFiles:
         return f"{names}; pixels with qa_value >= {self.min_qa:g}"
 
     def __iter__(self) -> Iterator[Swath]:
+        entries, finder = list(self._entries), RepeatFinder()
+        starts = [entry.summary.start.astype("datetime64[s]").astype("datetime64[ns]") for entry in entries]
         any_pixel = False
-        for start, path in self._progress(list(self._files)):
-            product = None
-            with self._skipping():
-                product = open_product(path)
+        for entry, start, next_start in self._progress(
+            list(zip(entries, starts, [*starts[1:], None], strict=True))
+        ):
+            product = self._read(entry)
             if product is None:
-                self._files.remove((start, path))
-            elif len(pixels := good_pixels(product, self.min_qa)):
+                continue
+            pixels = good_pixels(product, self.min_qa, self.variable)
+            if len(pixels):
+                pixels = self._without_repeats(entry, pixels, *finder.find(entry.path, pixels, next_start))
+            if len(pixels):
                 any_pixel = True
-                yield Swath(path, start, product["ground_pixel"].to_numpy(), pixels)
-        if not self._files:
-            raise InputError("no level-2 file could be read")
+                yield Swath(entry.path, start, product["ground_pixel"].to_numpy(), pixels, product)
+        if not self._entries:
+            raise InputError(_NONE_READ)
         if not any_pixel:
-            others = f" and {len(self._files) - 1} more" if len(self._files) > 1 else ""
-            raise InputError(
-                f"{self.paths[0]}{others}: no pixel has a column with qa_value >= {self.min_qa:g}"
-            )
+            others = f" and {len(self._entries) - 1} more" if len(self._entries) > 1 else ""
+            what = "a column" if self.variable.endswith("total_column") else self.variable
+            raise InputError(f"{self.paths[0]}{others}: no pixel has {what} with qa_value >= {self.min_qa:g}")
 
-    def _expand(self, source: Path) -> list[Path]:
-        if source.is_dir():
-            found = [path for path in source.rglob("[!.]*") if path.suffix.lower() in (".nc", ".nc4")]
-        else:
-            found = [source] if source.exists() else [Path(name) for name in glob.glob(str(source))]
+    def _each_once(self, sources: Iterable[Level2]) -> Iterator[tuple[Path, Level2]]:
+        seen: set[Path] = set()
+        for number, source in enumerate(sources, 1):
+            if isinstance(source, xr.Dataset):
+                named = source.copy()
+                named.encoding = {"source": source.encoding.get("source", f"dataset {number}")}
+                yield Path(named.encoding["source"]), named
+                continue
+            paths = expand(Path(source))
+            if not paths:
+                cause = "holds no .nc file, nor HDF5" if Path(source).is_dir() else "no such file"
+                self.skipped.append(f"{source}: {cause}")
+            for path in paths:
+                if path.resolve() not in seen:
+                    seen.add(path.resolve())
+                    yield path, path
+
+    def _read(self, entry: _Entry) -> xr.Dataset | None:
         with self._skipping():
-            if not found:
-                raise InputError(f"{source}: {'holds no .nc file' if source.is_dir() else 'no such file'}")
-        return sorted(found)
+            product = open_product(entry.level2, self.variable, self._corners)
+            if "product" in product.attrs and "qa_value" not in product:
+                self._warn(f"{entry.path}: has lost its qa_value, so every pixel with a value is used")
+            return product
+        self._entries.remove(entry)
+        return None
+
+    def _without_repeats(
+        self, entry: _Entry, pixels: pd.DataFrame, repeated: np.ndarray, original: Path | None
+    ) -> pd.DataFrame:
+        if original is None:
+            return pixels
+        if repeated.all():
+            self._entries.remove(entry)
+            self._warn(f"{entry.path}: repeats the orbit of {original}, which counts once")
+        else:
+            self._warn(f"{entry.path}: repeats {repeated.sum():,} pixels of {original}, which count once")
+        return pixels[~repeated].reset_index(drop=True)
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     @contextmanager
     def _skipping(self) -> Iterator[None]:
@@ -161,60 +196,3 @@ class ProductFiles:
         except InputError as error:
             self.skipped.append(str(error))
             self._on_skip(str(error))
-
-
-@contextmanager
-def _opened(path: str | Path) -> Iterator[tuple[Source, dict[str, str]]]:
-    """The open file, and its own name for each variable."""
-    with closing(Source(path)) as source, source.closed_on_error():
-        names = {name: name for name in (*_REQUIRED, *_OPTIONAL, "time", "ground_pixel")}
-        if "PRODUCT" in source:
-            names = {name: f"PRODUCT/{own}" for name, own in (names | _S5P_PATHS).items()}
-        if "O3_column_number_density" in source:
-            raise InputError(f"{path}: has the HARP layout; use level 2 written with --format cf")
-        if names["ozone_total_column"] not in source:
-            raise InputError(f"{path}: not a level-2 ozone file: it has no {names['ozone_total_column']}")
-        version = source.attributes().get("format_version", FORMAT_VERSION)
-        if "PRODUCT" not in source and not pd.to_numeric(str(version), errors="coerce") <= FORMAT_VERSION:
-            raise InputError(
-                f"{path}: has format version {version}, and this amfnet reads up to {FORMAT_VERSION}; "
-                "upgrade amfnet"
-            )
-        yield source, names
-
-
-def _values(source: Source, name: str) -> xr.Variable:
-    """A variable without Sentinel-5P's leading time axis of length one."""
-    values = source.variable(name).load()
-    return values.isel(time=0) if values.sizes.get("time") == 1 else values
-
-
-def _field(source: Source, name: str, own_name: str) -> xr.Variable:
-    values = _values(source, own_name)
-    if name in UNIT_FACTORS and (units := str(values.attrs.get("units", "")).strip()):
-        if units.lower() not in UNIT_FACTORS[name]:
-            raise InputError(f"{source.path}: {own_name} has unknown units {units!r}")
-        values = values * UNIT_FACTORS[name][units.lower()]
-    if name == "ozone_total_column":
-        given = values.to_numpy()[values.to_numpy() > 0]
-        if given.size and given.max() < OZONE_RANGE_DU[0]:
-            raise InputError(f"{source.path}: {own_name} is at most {given.max():.3g}, so it is not in DU")
-    return values
-
-
-def _time(source: Source, names: dict[str, str]) -> xr.Variable:
-    counts = _values(source, names["time"]).astype(float)
-    units = str(counts.attrs.get("units", ""))
-    # xarray stores a missing time as the lowest 64-bit integer, with no _FillValue.
-    counts = xr.Variable(counts.dims, np.where(counts.to_numpy() > -9e18, counts, np.nan), {"units": units})
-    try:
-        time = xr.decode_cf(xr.Dataset({"instant": counts}))["instant"].variable.load()
-    except (ValueError, OverflowError):
-        time = counts
-    if time.dtype.kind != "M":
-        raise InputError(f"{source.path}: time, with units {units!r}, cannot be read as dates")
-    if "delta_time" in names:
-        time = time + _values(source, names["delta_time"]).astype("timedelta64[ms]")
-    if np.isnat(time.to_numpy()).all():
-        raise InputError(f"{source.path}: has no valid time")
-    return time.astype("datetime64[ns]")

@@ -4,9 +4,11 @@ netCDF, format version 1: ``factor`` (month, latitude, ground_pixel) multiplies 
 ``measured`` (month, latitude) is 1 where the factors come from data, 0 where from a neighbour.
 """
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -16,6 +18,7 @@ from amfnet.errors import InputError
 
 FORMAT_VERSION = 1
 _DIMENSIONS = ("month", "latitude", "ground_pixel")
+_MAX_FACTORS = 20_000_000  # Twelve months, bands of half a degree and the most ground pixels allowed.
 _SCALED = ("ozone_total_column", "ozone_total_column_uncertainty")
 
 
@@ -91,9 +94,13 @@ def load_scan_correction(path: str | Path) -> ScanCorrection:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     try:
-        table = xr.load_dataset(path, engine="netcdf4")
+        with netCDF4.Dataset(path) as file:  # Before xarray, which reads every coordinate as it opens a file.
+            largest = max((math.prod(stored.shape) for stored in file.variables.values()), default=0)
+        table = xr.load_dataset(path, engine="netcdf4") if largest <= _MAX_FACTORS else None
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path}: not a readable netCDF file") from error
+    if table is None:
+        raise InputError(f"{path}: has a variable of {largest:,} values, above the limit of {_MAX_FACTORS:,}")
     if "factor" not in table or table["factor"].dims != _DIMENSIONS or "latitude" not in table.coords:
         raise InputError(f"{path}: not a scan correction, which has factor({', '.join(_DIMENSIONS)})")
     version = table.attrs.get("format_version")

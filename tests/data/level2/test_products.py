@@ -66,7 +66,6 @@ def test_fills_and_missing_times_are_not_pixels(tmp_path):
     [
         (lambda l2: l2.assign_attrs(format_version=2), "format version 2"),
         (lambda l2: l2.drop_vars("ozone_total_column"), "no ozone_total_column"),
-        (lambda l2: l2.rename(ozone_total_column="O3_column_number_density"), "HARP layout"),
         (lambda l2: l2.drop_vars("latitude"), "no variable latitude"),
         (lambda l2: l2.assign(time=("scanline", [5.0])), "cannot be read as dates"),
         (
@@ -90,7 +89,7 @@ def test_files_come_once_each_in_order_of_time_and_bad_ones_are_skipped(tmp_path
     files = ProductFiles([tmp_path, paths[0], tmp_path / "orbit_*.nc", tmp_path / "absent.nc"])
     assert [swath.path for swath in files] == paths[::-1]
     assert len(files.skipped) == 2
-    assert "absent.nc: no such file" in files.skipped[0] and "cut.nc: is truncated" in files.skipped[1]
+    assert "absent.nc: no such file" in files.skipped[1] and "cut.nc: is truncated" in files.skipped[0]
 
 
 def test_no_pixel_passing_qa_says_so(tmp_path):
