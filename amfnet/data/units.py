@@ -30,8 +30,8 @@ WATTS = "W m-2 nm-1"
 _WATTS_IN = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "μw": 1e-6}
 _METRES_IN = {"m": 1.0, "cm": 1e-2, "um": 1e-6, "μm": 1e-6, "micron": 1e-6, "nm": 1e-9}
 _SYMBOLS = {"ph": "photons", "photon": "photons", "count": "photons", "counts": "photons", "sec": "s",
-            "mole": "mol", "moles": "mol", "watt": "w", "watts": "w", "ster": "sr", "steradian": "sr",
-            "second": "s", "phot": "photons"}  # fmt: skip
+            "mole": "mol", "moles": "mol", "watt": "w", "watts": "w", "ster": "sr", "sterad": "sr",
+            "steradian": "sr", "second": "s", "phot": "photons"}  # fmt: skip
 _SUPERSCRIPTS = str.maketrans("⁻¹²³\u2212", "-123-", "{}")
 
 

@@ -1,14 +1,18 @@
 """What the missions' files have in common: flags, units to convert, and product names."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
 from amfnet.data import units
+from amfnet.data.level1.layout import ROW_SPECTRUM, SPECTRUM
 from amfnet.data.netcdf.lazy import derived, remembered
+from amfnet.data.netcdf.limits import MAX_SCANLINE_VALUES
 from amfnet.data.netcdf.source import Source
 from amfnet.errors import InputError
+from amfnet.physics.surface import pressure_at_height
 
 TO_HPA = {"pa": 0.01, "pascal": 0.01, "pascals": 0.01, "kpa": 10.0} | dict.fromkeys(
     ("hpa", "hectopascal", "hectopascals", "mb", "mbar", "millibar", "millibars"), 1.0
@@ -16,6 +20,9 @@ TO_HPA = {"pa": 0.01, "pascal": 0.01, "pascals": 0.01, "kpa": 10.0} | dict.fromk
 TO_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | {"km": 1000.0}
 #: As the bits of a flag: every one of them counts.
 ANY_BIT = -1
+
+_METRES_IN_AU = 149_597_870_700
+_SUN_DISTANCES_AU = (0.97, 1.03)
 
 
 def converted(
@@ -38,6 +45,39 @@ def standard_flux(flux: xr.Variable, default: str) -> xr.Variable:
     if factor is None:
         return derived(np.asarray, flux, units=str(stated))
     return derived(lambda values: values * factor, flux, units=units.WATTS)
+
+
+def surface_pressure(source: Source, name: str, height: xr.Variable, default_units: str) -> xr.Variable:
+    """In hPa, from the terrain's height in the standard atmosphere."""
+
+    def pressure(height_m: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return pressure_at_height(height_m)
+
+    return derived(pressure, converted(source, name, height, TO_METRES, default_units))
+
+
+def mean_spectrum(flux: xr.Variable, path: object) -> xr.Variable:
+    """An irradiance (scanline, ground_pixel, spectral_channel) as its mean over the scanlines."""
+    if flux.size > MAX_SCANLINE_VALUES:
+        raise InputError(f"{path}: irradiance has more values than the limit of {MAX_SCANLINE_VALUES:,}")
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A channel may be all fill.
+        return xr.Variable(ROW_SPECTRUM, np.nanmean(flux.values.astype(float), axis=0), flux.attrs)
+
+
+def stated_sun_distance(stated: object) -> float | None:
+    """An Earth-Sun distance in AU, from one in m, km or AU. None for a fill, or anything else."""
+    try:
+        distance = float(np.ravel(np.asarray(stated, float))[0])
+    except (ValueError, IndexError):
+        return None
+    in_au = (distance / _METRES_IN_AU, distance * 1000 / _METRES_IN_AU, distance)
+    return next((au for au in in_au if _SUN_DISTANCES_AU[0] < au < _SUN_DISTANCES_AU[1]), None)
+
+
+def channel_flags(source: Source, name: str) -> list[tuple[xr.Variable, int]]:
+    """For ``screened``: flags for each channel of each spectrum, of which any rejects; none if absent."""
+    return [(source.variable(name, axes=SPECTRUM, raw=True), ANY_BIT)] if name in source else []
 
 
 def indicator(variable: xr.Variable, lowest: float, highest: float) -> xr.Variable:

@@ -8,10 +8,10 @@ import xarray as xr
 
 from amfnet.data.instruments.common import (
     TO_HPA,
-    TO_METRES,
     converted,
     indicator,
     stated_product,
+    surface_pressure,
 )
 from amfnet.data.instruments.wavelengths import nearest_channel
 from amfnet.data.level1.layout import ANGLES, PIXEL, ROW_SPECTRUM, SPECTRUM
@@ -22,7 +22,6 @@ from amfnet.data.netcdf.source import Source
 from amfnet.data.netcdf.times import scanline_times
 from amfnet.data.units import PHOTONS, flux_unit, is_unit
 from amfnet.errors import InputError
-from amfnet.physics.surface import pressure_at_height
 from amfnet.physics.window import Window
 
 
@@ -201,6 +200,7 @@ def _scene(source: Source, group: str) -> dict[str, xr.Variable]:
     if "snow_ice_flag" in scene:
         scene["snow_ice"] = indicator(scene.pop("snow_ice_flag"), *_SNOW_ICE_CODES)
     if "surface_height" in scene:
-        height = converted(source, "surface_height", scene.pop("surface_height"), TO_METRES, "km")
-        scene["surface_pressure"] = derived(np.errstate(invalid="ignore")(pressure_at_height), height)
+        scene["surface_pressure"] = surface_pressure(
+            source, "surface_height", scene.pop("surface_height"), "km"
+        )
     return scene

@@ -212,3 +212,28 @@ def assert_holds(read, expected):
     for name in set(expected.variables) - {"time"}:
         assert read[name].dims == expected[name].dims
         np.testing.assert_allclose(read[name], expected[name], rtol=2e-6, atol=3e-5 * ("longitude" in name))
+
+
+def in_units(level1, units):
+    """Spectra in W m-2 nm-1 as photons s-1 cm-2 nm-1 or mol s-1 m-2 nm-1."""
+    photons = level1.wavelength.values * 1e-9 / (6.62607015e-34 * 299_792_458)
+    factor = photons * 1e-4 if units.startswith("photons") else photons / 6.02214076e23
+    converted = level1.copy()
+    for name, per in (("radiance", " sr-1"), ("radiance_noise", " sr-1"), ("irradiance", "")):
+        converted[name] = level1[name].dims, level1[name].values * factor, {"units": units + per}
+    return converted
+
+
+def chebyshev(wavelength, terms):
+    """Coefficients (..., term) of wavelengths (..., channel), in u from -1 at the first channel to 1."""
+    u = 2 * np.arange(wavelength.shape[-1]) / (wavelength.shape[-1] - 1) - 1
+    flat = np.polynomial.chebyshev.chebfit(u, wavelength.reshape(-1, u.size).T, terms - 1).T
+    return flat.reshape(*wavelength.shape[:-1], terms)
+
+
+def drifting(level1):
+    """Each spectrum's wavelengths, which drift along the track, and by how much."""
+    drift = np.linspace(-0.2, 0.2, level1.sizes["scanline"])[:, None] * np.arange(
+        1, level1.sizes["ground_pixel"] + 1
+    )
+    return level1.wavelength.values + drift[..., None], drift

@@ -1,12 +1,14 @@
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 from amfnet.data.level1.files import open_level1
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
 from tests.data.instruments.mission_files import (
     assert_holds,
+    in_units,
     swath,
     with_scene,
     write_clouds,
@@ -92,3 +94,51 @@ def test_the_window_chooses_the_band(tmp_path, instrument, band):
         assert_holds(read, visible)
     with pytest.raises(InputError, match=f"no band of {instrument} that is read covers 755-770 nm"):
         open_level1(path, window=Window(755, 770))
+
+
+def saved_again(path, random, flat):
+    """A selection of scanlines as xarray writes it: other time units, flags as floats, perhaps no groups."""
+    tree = xr.open_datatree(path).load()
+    parts = {node.path: node.to_dataset().drop_encoding() for node in tree.subtree if node.data_vars}
+    units = ["seconds since 1970-01-01", "minutes since 2021-03-14 11:00", "microseconds since 2021-03-15"]
+    for part in parts.values():
+        if "delta_time" in part:
+            part["delta_time"] = part.delta_time.astype("m8[ms]") + np.datetime64("2021-03-14", "ns")
+            part.delta_time.encoding = {"units": random.choice(units), "dtype": "f8"}
+            part.update({name: part[name].astype("f4") for name in part if str(name).endswith("quality")})
+    parts = {name: part.isel(scanline=slice(1, 5), missing_dims="ignore") for name, part in parts.items()}
+    output = path.with_name(f"again_{path.name}")
+    if flat:
+        xr.merge(parts.values()).assign_attrs(tree.attrs).to_netcdf(output)
+    else:
+        xr.DataTree.from_dict(parts | {"/": xr.Dataset(attrs=tree.attrs)}).to_netcdf(output)
+    return output
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_files_that_xarray_saved_again_keep_their_times_flags_and_noise(tmp_path, truth, seed):
+    random, instrument = np.random.default_rng(seed), ["TROPOMI", "OMI"][seed % 2]
+    path = write_radiance(tmp_path / "a.nc", truth, instrument, noise_db=30)
+    with netCDF4.Dataset(path, "a") as file:
+        file[f"BAND{3 - seed % 2}_RADIANCE/STANDARD_MODE/OBSERVATIONS/ground_pixel_quality"][0, 2, 1] = 32
+    clouds = saved_again(write_clouds(tmp_path / "o3.nc", truth, "O3"), random, True) if seed == 0 else None
+    with (
+        open_level1(path) as whole,
+        open_level1(saved_again(path, random, flat=seed < 2), clouds=clouds) as read,
+    ):
+        expected = whole.isel(scanline=slice(1, 5))
+        assert abs(read.time.values - expected.time.values).max() < np.timedelta64(1, "ms")
+        xr.testing.assert_allclose(
+            read[["radiance", "radiance_noise"]], expected[["radiance", "radiance_noise"]], atol=0
+        )
+        assert read.instrument == instrument and np.isnan(read.radiance[1, 1]).all()
+        if clouds:
+            np.testing.assert_allclose(read.cloud_pressure, truth.cloud_pressure[1:5], rtol=1e-6)
+
+
+@pytest.mark.parametrize("instrument", ["TROPOMI", "OMI"])
+def test_columns_are_those_of_the_plain_layout(tmp_path, simulated, assert_same_columns, instrument):
+    level1 = in_units(simulated, "mol s-1 m-2 nm-1").drop_vars(["surface_pressure", "radiance_noise"])
+    sun = write_irradiance(tmp_path / "sun.nc", level1, instrument)
+    with open_level1(write_radiance(tmp_path / "a.nc", level1, instrument), sun) as read:
+        assert_same_columns(read, level1)

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 from amfnet.data.level1.files import open_level1
+from amfnet.data.level1.pairing import Companions
 from amfnet.errors import InputError
 from tests.data.instruments.mission_files import (
     swath,
@@ -48,3 +49,45 @@ def test_clouds_from_the_real_sentinel5p_subset_land_on_their_pixels(tmp_path, s
         assert np.isnan(read.cloud_fraction[:, :428]).all()
     with pytest.raises(InputError, match="is Sentinel-5P level 2, not level 1"):
         open_level1(real)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_o3_product_is_chosen_among_its_sisters_whatever_their_names(tmp_path, truth, seed):
+    random = np.random.default_rng(seed)
+    radiance, folder = write_radiance(tmp_path / "a.nc", truth), tmp_path / "level2"
+    folder.mkdir()
+    right, *sisters = (folder / f"{number}.nc" for number in random.permutation(5))
+    write_clouds(right, truth.isel(scanline=slice(random.integers(3), None)), "O3")
+    marks = [
+        "nitrogendioxide_tropospheric_column",
+        "formaldehyde_tropospheric_vertical_column",
+        "L2__NO2___",
+        "NRTI",
+    ]
+    for path, mark in zip(sisters, marks, strict=True):
+        with netCDF4.Dataset(write_clouds(path, truth, "O3"), "a") as file:
+            if mark == "NRTI":
+                inputs = file["PRODUCT/SUPPORT_DATA/INPUT_DATA"]
+                inputs.renameVariable("cloud_fraction_crb", "cloud_fraction")
+                inputs.renameVariable("cloud_pressure_crb", "cloud_top_pressure")
+                continue
+            file["PRODUCT"].renameVariable("ozone_total_vertical_column", mark.lower())
+            if mark.startswith("L2"):
+                file.createGroup("METADATA/GRANULE_DESCRIPTION").ProductShortName = mark
+    assert Companions([folder], "clouds").choose(radiance) == right
+    for path, name in zip(
+        sisters, ["NO2 product", "HCHO product", "NO2 product", "NRTI.*not supported"], strict=True
+    ):
+        with pytest.raises(InputError, match=f"{path.name}: is .*{name}"):
+            open_level1(radiance, clouds=path)
+    right.unlink()
+    with pytest.raises(InputError, match=r"no readable file there can serve as --clouds \(.*product"):
+        Companions([folder], "clouds")
+
+
+def test_the_shared_case_of_near_real_time_clouds(shared):
+    case = shared / "cases" / "s5p-nrti-clouds"
+    with pytest.raises(InputError, match=r"NRTI.*not supported"):
+        open_level1(case / "input.nc", clouds=case / "nrti.nc")
+    with open_level1(case / "input.nc", clouds=case / "offl.nc") as read:
+        assert read.cloud_fraction[0, 0] == pytest.approx(0.238, abs=5e-4)
