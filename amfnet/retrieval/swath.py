@@ -18,7 +18,7 @@ _BLOCK_PIXELS = 8192  # enough to make numpy's overhead small, and few enough to
 
 
 def retrieve_blocks(level1: xr.Dataset, settings: Settings, threads: int = 1) -> Iterator[xr.Dataset]:
-    """Level 2, a block of scanlines at a time. Level 1 is read by the calling thread alone."""
+    """Level 2, a block of scanlines at a time. Each thread reads the block that it retrieves."""
     if threads < 1:
         raise InputError("workers must be 1 or more")
     level1 = check_level1(level1)
@@ -31,10 +31,13 @@ def retrieve_blocks(level1: xr.Dataset, settings: Settings, threads: int = 1) ->
             source = level1.encoding.get("source") or level1.attrs.get("input_files", "level 1")
             raise (error if str(source) in str(error) else InputError(f"{source}: {error}")) from None
         size = settings.block_scanlines or max(1, _BLOCK_PIXELS // level1.sizes["ground_pixel"])
+
+        def retrieved(scanlines: slice) -> xr.Dataset:
+            return swath.retrieve(read_block(level1, scanlines, swath.channels))
+
         pending: deque[Future[xr.Dataset]] = deque()
         for start in range(0, level1.sizes["scanline"], size):
-            block = read_block(level1, slice(start, start + size), swath.channels)
-            pending.append(pool.submit(swath.retrieve, block))
+            pending.append(pool.submit(retrieved, slice(start, start + size)))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:

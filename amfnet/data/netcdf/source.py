@@ -12,6 +12,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from amfnet.data.netcdf import chunks
 from amfnet.data.netcdf.lazy import Key, lazy_variable
 from amfnet.data.netcdf.limits import MAX_CACHE_BYTES, MAX_CHUNK_BYTES, MAX_SCANLINE_VALUES, check_sizes
 from amfnet.errors import InputError
@@ -25,9 +26,16 @@ SIGNATURES = (b"\x89HDF", b"CDF")
 _ARCHIVE_SIGNATURES = (b"PK", b"\x1f\x8b")  # zip and gzip.
 _PLAIN_CACHE_BYTES = 2**22  # Chunks that are not compressed are cheap to read again.
 _CACHE_SLOTS = 10_007  # HDF5 wants a prime, well above the number of chunks that are cached.
-_PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "valid_min", "valid_max",
-            "valid_range", "_Unsigned", "coordinates", "FillValue", "MissingValue", "ScaleFactor",
-            "Offset"}  # fmt: skip
+_UNPACKED_BY_LIBRARY = {"missing_value", "scale_factor", "add_offset", "valid_min", "valid_max",
+                        "valid_range", "_Unsigned"}  # fmt: skip
+_PACKING = _UNPACKED_BY_LIBRARY | {
+    "_FillValue",
+    "coordinates",
+    "FillValue",
+    "MissingValue",
+    "ScaleFactor",
+    "Offset",
+}
 
 
 class Source:
@@ -35,6 +43,7 @@ class Source:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
+        self._hdf5: Any = None  # The same file through h5py, once a variable needs that.
         if not self.path.is_file():
             raise InputError(f"{path}: {'is not a file' if self.path.exists() else 'no such file'}")
         try:
@@ -62,6 +71,8 @@ class Source:
 
     def close(self) -> None:
         with LOCK, suppress(RuntimeError):
+            if self._hdf5 is not None:
+                self._hdf5.close()
             if self.root.isopen():
                 self.root.close()
 
@@ -138,9 +149,9 @@ class Source:
         dtype = stored.dtype if raw else np.result_type(stored.dtype, np.float32).newbyteorder("=")
         order = [kept.index(dim) for dim in wanted]
         packing = _HdfPacking.of(stored)
+        fast, fill = self._chunks(stored, names, raw), getattr(stored, "_FillValue", np.nan)
 
-        def read(key: Key) -> np.ndarray:
-            parts = dict(zip(wanted, key, strict=True)) | fixed
+        def by_library(parts: dict[str, Any]) -> np.ndarray:
             with LOCK:
                 if not self.root.isopen():
                     raise InputError(f"{self.path}: was closed before {name} was read")
@@ -149,12 +160,41 @@ class Source:
                     values = stored[tuple(parts[dim] for dim in sizes) or ...]
                 except (RuntimeError, OSError, IndexError) as error:
                     raise InputError(f"{self.path}: is damaged, {name} cannot be read ({error})") from None
+            return values if raw else np.ma.filled(np.ma.asarray(values).astype(dtype, copy=False), np.nan)
+
+        def by_chunks(parts: dict[str, Any]) -> np.ndarray | None:
+            key = tuple(parts[dim] if dim in kept else slice(parts[dim], parts[dim] + 1) for dim in sizes)
+            if fast is None or (values := fast.read(key)) is None:
+                return None
+            values = values.squeeze(tuple(axis for axis, dim in enumerate(sizes) if dim in fixed))
             if not raw:
-                values = without_fills(np.ma.filled(np.ma.asarray(values).astype(dtype, copy=False), np.nan))
-                values = packing.undo(values)
-            return np.asarray(values).transpose(order)
+                values, missing = values.astype(dtype, copy=False), values == fill
+                values[missing] = np.nan
+            return values
+
+        def read(key: Key) -> np.ndarray:
+            parts = dict(zip(wanted, key, strict=True)) | fixed
+            if (values := by_chunks(parts)) is None:
+                values = by_library(parts)
+            return np.asarray(values if raw else packing.undo(without_fills(values))).transpose(order)
 
         return lazy_variable(wanted, [sizes[dim] for dim in wanted], dtype, read, **self.attributes(name))
+
+    def _chunks(self, stored: Any, dims: tuple[str, ...], raw: bool) -> chunks.Chunks | None:
+        """The fast way into a large variable that needs no unpacking but for one fill value."""
+        attributes = set(stored.ncattrs())
+        simple = not attributes & _UNPACKED_BY_LIBRARY and (
+            "_FillValue" in attributes or stored.dtype.kind == "f"
+        )
+        if not ((raw or simple) and chunks.worthwhile(stored, dims)):
+            return None
+        with LOCK, suppress(OSError, KeyError):
+            if self._hdf5 is None:
+                self._hdf5 = chunks.open_hdf5(self.root.filepath())
+            dataset = self._hdf5[stored.group().path][stored.name]
+            if dataset.shape == stored.shape and (found := chunks.Chunks(dataset, LOCK)).understood:
+                return found
+        return None
 
     def _named_by_position(self, name: str, axes: Sequence[str]) -> tuple[str, ...]:
         shape = self[name].shape
@@ -174,10 +214,10 @@ class Source:
 
     def _size_cache(self, name: str, stored: Any, dims: Sequence[str]) -> None:
         """Cache one row of compressed chunks: each is unpacked once, and memory does not grow."""
-        chunks = stored.chunking()
-        if not isinstance(chunks, list):
+        shape = stored.chunking()
+        if not isinstance(shape, list):
             return
-        size = math.prod(chunks) * stored.dtype.itemsize
+        size = math.prod(shape) * stored.dtype.itemsize
         if not any(stored.filters().values()):
             stored.set_var_chunk_cache(size=min(size, _PLAIN_CACHE_BYTES))
             return
@@ -188,7 +228,7 @@ class Source:
             )
         across = math.prod(
             -(-length // chunk)
-            for dim, length, chunk in zip(dims, stored.shape, chunks, strict=True)
+            for dim, length, chunk in zip(dims, stored.shape, shape, strict=True)
             if dim != "scanline"
         )
         stored.set_var_chunk_cache(size=max(size, min(size * across, MAX_CACHE_BYTES)), nelems=_CACHE_SLOTS)
