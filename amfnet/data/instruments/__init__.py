@@ -1,4 +1,4 @@
 """Readers for the files that the agencies distribute: one module for each instrument.
 
-Every ``level1.reader.Reader`` that a module here defines is used. docs/files.md tells how to add one.
+Every ``level1.reader.Reader`` that a module here defines is used. docs/instruments.md tells how to add one.
 """

@@ -55,9 +55,9 @@ class GemsRadiance(NetcdfReader):
     def times(self) -> np.ndarray:
         """By the variable's own units. If they name no epoch, by the one that fits the rest of the file."""
         seconds = self.source.whole(_TIME).ravel()
-        seconds[seconds <= 0] = np.nan
         if has_epoch(self.source.attributes(_TIME).get("units")):
             return stated_times(self.source, _TIME, seconds)
+        seconds[seconds <= 0] = np.nan
         candidates = {epoch: decode_time(seconds, f"seconds since {epoch}", self.path) for epoch in _EPOCHS}
         epoch, evidence = self._epoch(candidates)
         self.notes.append(f"The times name no epoch, and were counted from {epoch}: {evidence}.")

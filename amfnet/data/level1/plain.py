@@ -1,5 +1,6 @@
 """The reader of amfnet's own layout, into which any instrument's spectra can be put."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from amfnet.data.level1.layout import VARIABLES, check_time, check_version
 from amfnet.data.level1.reader import NetcdfReader
-from amfnet.data.netcdf.limits import check_sizes
+from amfnet.data.netcdf.limits import MAX_SCANLINE_VALUES, check_sizes
 from amfnet.data.netcdf.source import Source
 from amfnet.data.netcdf.times import scanline_times
 
@@ -37,7 +38,9 @@ class PlainLayout(NetcdfReader):
             "time" not in self.source or self.source["time"].size < self._scanlines
         ):
             return xr.Variable("scanline", scanline_times(self.source, "", "milliseconds"))
-        return self.source.variable("time")
+        time = self.source.variable("time")
+        check_sizes({"scanline": max(time.size, 1)}, self.path)  # Whatever its dimension is called.
+        return time
 
     def radiance(self) -> xr.Dataset:
         source = self.source
@@ -50,13 +53,19 @@ class PlainLayout(NetcdfReader):
                 variables[name] = source.variable(name)
             elif name in ("time", "delta_time"):
                 variables["time"] = self._time()
-            elif _is_numeric_field(stored) and name not in source.root.dimensions:
+            elif _can_be_kept(stored) and name not in source.root.dimensions:
                 plain_integers = stored.dtype.kind != "f" and not _PACKING & set(stored.ncattrs())
                 variables[name] = source.variable(name, raw=plain_integers)
         attrs["instrument"] = str(attrs.get("instrument", "unknown"))
         return xr.Dataset(variables, attrs=attrs)
 
 
-def _is_numeric_field(stored: Any) -> bool:
-    """Whether a variable outside the layout can be kept: xarray takes no dimension twice."""
-    return np.dtype(stored.dtype).kind in "iuf" and len(set(stored.dimensions)) == stored.ndim
+def _can_be_kept(stored: Any) -> bool:
+    """Whether a variable outside the layout holds numbers, within the limit, with no dimension twice."""
+    sizes = dict(zip(stored.dimensions, stored.shape, strict=True))
+    in_a_scanline = math.prod(size for dim, size in sizes.items() if dim != "scanline")
+    return (
+        np.dtype(stored.dtype).kind in "iuf"
+        and len(sizes) == stored.ndim
+        and in_a_scanline <= MAX_SCANLINE_VALUES
+    )

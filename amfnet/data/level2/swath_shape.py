@@ -15,8 +15,8 @@ _MOST_PADDING, _SMALL = 20, 1_000_000
 
 
 def without_time_axis(variable: xr.Variable) -> xr.Variable:
-    """Without the leading time of length one that Sentinel-5P's variables have."""
-    return variable.isel(time=0) if variable.sizes.get("time") == 1 else variable
+    """Without an axis of length one that is Sentinel-5P's ``time``, or the ``record`` that NCO adds."""
+    return variable.isel({dim: 0 for dim in ("time", "record") if variable.sizes.get(dim) == 1})
 
 
 def pixel_sizes(column: xr.Variable, name: str, source: object) -> dict[Hashable, int]:

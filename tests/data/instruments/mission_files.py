@@ -1,6 +1,6 @@
 """Small files in each mission's layout, written from a plain level-1 Dataset with netCDF4 alone.
 
-The layouts are those of docs/files.md. No real level-1B file was at hand to copy them from.
+The layouts are those of docs/instruments.md. No real level-1B file was at hand to copy them from.
 """
 
 import netCDF4

@@ -82,3 +82,24 @@ def test_a_file_of_the_visible_band_opens_unless_ozone_is_asked_for(shared):
         xr.testing.assert_equal(read, xr.load_dataset(path))
     with pytest.raises(InputError, match="misses the fitting window, 325-335 nm"):
         open_level1(path, window=OZONE_WINDOW)
+
+
+def test_huge_variables_on_other_dimensions_are_not_read(tmp_path, level1):
+    level1.to_netcdf(tmp_path / "a.nc")
+    level1.drop_vars("time").to_netcdf(tmp_path / "b.nc")
+    for path, name in ((tmp_path / "a.nc", "extra"), (tmp_path / "b.nc", "time")):
+        with netCDF4.Dataset(path, "a") as file:
+            file.createDimension("time", 10**10)
+            file.createVariable(name, "f8", ("time",), chunksizes=[1])
+    with open_level1(tmp_path / "a.nc") as read:
+        assert "extra" not in read
+    with pytest.raises(InputError, match="above the limit of"):
+        open_level1(tmp_path / "b.nc")
+
+
+def test_a_plain_file_that_kept_the_missions_clock(tmp_path, level1):
+    day = level1.time.values[0].astype("datetime64[D]").astype("datetime64[ns]")
+    milliseconds = (level1.time.values - day) / np.timedelta64(1, "ms")
+    level1.assign(time=day, delta_time=("scanline", milliseconds)).to_netcdf(tmp_path / "a.nc")
+    with open_level1(tmp_path / "a.nc") as read:
+        np.testing.assert_array_equal(read.time, level1.time)

@@ -6,6 +6,7 @@ from amfnet.data.level1.files import open_level1
 from amfnet.data.level1.geometry import Verdict, check_geometry, geometry_notes
 from tests.data import orbits
 from tests.data.instruments.mission_files import swath
+from tests.scenes import orbit
 
 
 def random_swath(seed):
@@ -110,3 +111,10 @@ def test_the_real_sentinel5p_geometry_agrees(shared):
     assert [finding.verdict for finding in check.findings] == [Verdict.AGREES] * 3
     assert check.solar_zenith.misfit_deg < 0.02
     assert check.viewing_azimuth.misfit_deg < 5  # A real scanline is not quite a great circle: it gives 2.7.
+
+
+def test_a_simulated_orbit_agrees_until_it_is_reversed():
+    level1 = orbit()
+    assert geometry_notes(level1) == []
+    (note,) = geometry_notes(changed(level1, "viewing_azimuth_angle", lambda azimuth: azimuth - 180))
+    assert "reversed" in note

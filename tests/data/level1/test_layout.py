@@ -51,6 +51,7 @@ def bare(change):
         (scaled("wavelength", 10), "wavelength look like angstroms"),
         (scaled("wavelength", 1.3), "covers 418.6-439.5 nm and misses the fitting window"),
         (scaled("irradiance", 1, units="furlongs"), "but irradiance in 'furlongs'"),
+        (lambda d: d.assign(radiance_noise=d.radiance.assign_attrs(units="dB")), "radiance_noise is in 'dB'"),
         (in_radians, "look like radians"),
         (bare(scaled("radiance", 1, units="K")), "radiance is in 'K'"),
         (bare(scaled("radiance", 1, units="W m-2 nm-1 sr-1")), "radiance gives a reflectance of"),
