@@ -18,7 +18,7 @@ from amfnet.data.instruments.gome2_records import (
     Scan,
 )
 from amfnet.data.instruments.wavelengths import from_table
-from amfnet.data.level1.layout import CORNERS, SPECTRUM, OtherBandError
+from amfnet.data.level1.layout import CORNERS, SPECTRUM
 from amfnet.data.level1.reader import InputFile, Reader
 from amfnet.data.netcdf.lazy import Key, lazy_variable
 from amfnet.data.units import PHOTONS
@@ -112,7 +112,7 @@ class Gome2(Reader):
         grids = [self._file.wavelengths_nm(self._file.band_of(record, band)) for band in range(MAIN_BANDS)]
         counts = [np.count_nonzero(self.window.contains(grid)) for grid in grids]
         if not any(counts):
-            raise OtherBandError(f"{self.path}: no band has wavelengths in the fitting window, {self.window}")
+            raise InputError(f"{self.path}: no band has wavelengths in the fitting window, {self.window}")
         return int(np.argmax(counts))
 
     @cached_property

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from amfnet.data.instruments.common import ANY_BIT, flag_indicator, screened
-from amfnet.data.level1.layout import ANGLES, CORNERS, PIXEL, ROW_SPECTRUM, SPECTRUM, OtherBandError
+from amfnet.data.level1.layout import ANGLES, CORNERS, PIXEL, ROW_SPECTRUM, SPECTRUM
 from amfnet.data.level1.reader import NetcdfReader, Role
 from amfnet.data.netcdf.lazy import derived
 from amfnet.data.netcdf.source import Source
@@ -64,7 +64,7 @@ class KnmiReader(NetcdfReader):
         group = f"{self.band(self.bands)}_{self.role.upper()}"
         if band_groups(self.source, self.role):
             if group not in self.source:
-                raise OtherBandError(
+                raise InputError(
                     f"{self.path}: holds {', '.join(self.source.root.groups)} of {self.instrument}; "
                     f"the fitting window, {self.window}, is in {group}"
                 )

@@ -7,7 +7,7 @@ import xarray as xr
 
 from amfnet.data.instruments.common import channel_flags, flag_indicator, mean_spectrum, named_bits, screened
 from amfnet.data.instruments.wavelengths import chebyshev_basis, check_terms, from_series
-from amfnet.data.level1.layout import ANGLES, CORNERS, PIXEL, SPECTRUM, OtherBandError
+from amfnet.data.level1.layout import ANGLES, CORNERS, PIXEL, SPECTRUM
 from amfnet.data.level1.reader import NetcdfReader, Role
 from amfnet.data.netcdf.lazy import derived
 from amfnet.data.netcdf.source import Source
@@ -46,7 +46,7 @@ class Sentinel5Radiance(NetcdfReader):
         if not spans_nm:
             raise InputError(f"{self.path}: has no wavelength coefficients in instrument_data")
         if not any(spans_nm.values()):
-            raise OtherBandError(
+            raise InputError(
                 f"{self.path}: none of {', '.join(spans_nm)} holds the fitting window, {self.window}"
             )
         return max(spans_nm, key=spans_nm.__getitem__)

@@ -10,16 +10,13 @@ import numpy as np
 import xarray as xr
 
 from amfnet.data.level1.irradiance import with_irradiance
-from amfnet.data.level1.layout import FORMAT_VERSION, OtherBandError, check_level1
+from amfnet.data.level1.layout import FORMAT_VERSION, check_level1
 from amfnet.data.level1.reader import Reader, Role
 from amfnet.data.level1.registry import open_reader
 from amfnet.data.netcdf.source import reading
 from amfnet.data.netcdf.stream import write_blocks
 from amfnet.errors import InputError
 from amfnet.physics.window import OZONE_WINDOW, Window
-
-#: A file without the ozone window is opened if it covers this, the heart of every fit of NO2.
-VISIBLE_WINDOW = Window(430.0, 445.0)
 
 _LOG = logging.getLogger(__name__)
 
@@ -29,13 +26,12 @@ def open_level1(
     irradiance: str | Path | None = None,
     clouds: str | Path | None = None,
     *,
-    window: Window | None = None,
+    window: Window = OZONE_WINDOW,
 ) -> xr.Dataset:
     """Open a level-1 file in the standard layout (docs/files.md), whatever its mission.
 
-    The content decides the reader, and ``window`` the band: by default that of ozone or, if the file has
-    only a visible band, that of NO2. ``irradiance`` is the mission's solar file, and ``clouds`` a
-    Sentinel-5P CLOUD or O3 file of the same orbit; they replace what ``path`` holds.
+    The content decides the reader, and ``window`` the band. ``irradiance`` is the mission's solar file,
+    and ``clouds`` a Sentinel-5P CLOUD or O3 file of the same orbit; they replace what ``path`` holds.
 
     The Dataset is lazy: only what is selected with ``isel`` is read, so the files stay open until
     ``close()`` or the end of a ``with`` block. Fills and flagged radiances are NaN. A file that
@@ -55,28 +51,11 @@ class Level1Files:
         return ", ".join(Path(path).name for path in astuple(self) if path is not None)
 
 
-def open_files(files: Level1Files, window: Window | None = None, *, flux: bool = True) -> xr.Dataset:
+def open_files(files: Level1Files, window: Window = OZONE_WINDOW, *, flux: bool = True) -> xr.Dataset:
     """As ``open_level1``. ``flux=False`` leaves the units of radiance unchecked, to look into a bad file.
 
     ``encoding`` holds the reader's ``product`` and the ``window``.
     """
-    try:
-        return _open(files, window or OZONE_WINDOW, flux)
-    except OtherBandError as no_ozone_band:
-        if window is not None:
-            raise
-        try:
-            dataset = _open(files, VISIBLE_WINDOW, flux)
-        except OtherBandError:
-            raise no_ozone_band from None
-        grid = dataset["wavelength"].values
-        if not Window(np.nanmin(grid), np.nanmax(grid)).covers(VISIBLE_WINDOW):
-            dataset.close()
-            raise
-        return dataset
-
-
-def _open(files: Level1Files, window: Window, flux: bool) -> xr.Dataset:
     with ExitStack() as stack:
         reader = open_reader(files.radiance, Role.RADIANCE, window, stack)
         encoding = {"source": str(files.radiance), "product": reader.product, "window": window}

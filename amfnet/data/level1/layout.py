@@ -25,10 +25,6 @@ ANGLES = ("solar_zenith_angle", "viewing_zenith_angle", "solar_azimuth_angle", "
 REQUIRED = ("radiance", "wavelength", "time", "latitude", "longitude", *ANGLES)
 
 
-class OtherBandError(InputError):
-    """The file is sound, but does not hold the fit window."""
-
-
 class Quantity(NamedTuple):
     """A variable of the layout."""
 
@@ -191,7 +187,7 @@ def _check_wavelengths(dataset: xr.Dataset, window: Window, source: object) -> N
         if wrong := units.betrayed_unit(values, "wavelength"):
             raise InputError(f"{source}: the values of {name} look like {wrong}; they must be in nm")
         if not window.contains(values).any():
-            raise OtherBandError(
+            raise InputError(
                 f"{source}: {name} covers {np.nanmin(values):.1f}-{np.nanmax(values):.1f} nm and misses the "
                 f"fitting window, {window}"
             )

@@ -9,7 +9,6 @@ from typing import ClassVar, TypeVar
 import numpy as np
 import xarray as xr
 
-from amfnet.data.level1.layout import OtherBandError
 from amfnet.data.netcdf.source import Source
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
@@ -118,7 +117,7 @@ class Reader(ABC):
         for name, covered in bands.items():
             if covered.covers(self.window):
                 return name
-        raise OtherBandError(f"{self.path}: no band of {self.instrument} that is read covers {self.window}")
+        raise InputError(f"{self.path}: no band of {self.instrument} that is read covers {self.window}")
 
 
 class NetcdfReader(Reader):

@@ -17,7 +17,7 @@ from amfnet.data.level2 import readers
 from amfnet.data.level2.files import is_simulated
 from amfnet.data.level2.quantities import in_standard_unit
 from amfnet.data.level2.reader import OZONE, ProductReader
-from amfnet.data.level2.readers.amfnet_cf import COLUMNS, AmfnetCf
+from amfnet.data.level2.readers.amfnet_cf import AmfnetCf
 from amfnet.data.level2.swath_shape import as_swath, pixel_sizes, without_time_axis
 from amfnet.data.netcdf.limits import MAX_SCANLINE_VALUES
 from amfnet.data.netcdf.source import Source, reading
@@ -59,9 +59,7 @@ class _Contents:
 class Summary:
     """What can be said of a product without reading its columns."""
 
-    variable: str  #: the one that was asked for, or else its main column
     start: np.datetime64
-    end: np.datetime64
     simulated: bool
     made: str  #: when it was written, in ISO 8601; empty if it does not say
 
@@ -74,9 +72,8 @@ def open_level2(path: str | Path) -> xr.Dataset:
     A file that cannot be used raises InputError.
     """
     with _opened(path) as contents:
-        main = _main_variable(contents, None)
-        sizes = pixel_sizes(contents.variables[main], main, contents.name)
-        most = max(contents.variables[main].size * _MOST_PER_PIXEL, MAX_SCANLINE_VALUES)
+        sizes = _sizes_of(contents, OZONE)
+        most = max(contents.variables[OZONE].size * _MOST_PER_PIXEL, MAX_SCANLINE_VALUES)
         for name, variable in contents.variables.items():
             if variable.size > most:
                 raise InputError(f"{path}: {name} has {variable.size:,} values, above the limit of {most:,}")
@@ -90,17 +87,16 @@ def open_level2(path: str | Path) -> xr.Dataset:
     return level2
 
 
-def open_product(level2: Level2, variable: str | None = OZONE, corners: bool = True) -> xr.Dataset:
+def open_product(level2: Level2, variable: str = OZONE, corners: bool = True) -> xr.Dataset:
     """What maps and comparisons need from level 2. Everything, time included, is on (scanline, ground_pixel).
 
-    Time, position and ``variable`` are required; None stands for the main column. Its uncertainty, OPTIONAL
-    and, if ``corners``, BOUNDS are read where they are present.
+    Time, position and ``variable`` are required. Its uncertainty, OPTIONAL and, if ``corners``, BOUNDS are
+    read where they are present.
     """
     with _opened(level2) as contents:
-        main = _main_variable(contents, variable)
-        sizes = pixel_sizes(contents.variables[main], main, contents.name)
-        optional = [name for name in (f"{main}_uncertainty", *OPTIONAL) if name in contents.variables]
-        names = list(dict.fromkeys([main, "latitude", "longitude", *optional]))
+        sizes = _sizes_of(contents, variable)
+        optional = [name for name in (f"{variable}_uncertainty", *OPTIONAL) if name in contents.variables]
+        names = list(dict.fromkeys([variable, "latitude", "longitude", *optional]))
         for name in names:
             if name not in contents.variables:
                 raise InputError(f"{contents.name}: has no variable {name}")
@@ -111,15 +107,14 @@ def open_product(level2: Level2, variable: str | None = OZONE, corners: bool = T
     return product.rename({product[BOUNDS[0]].dims[-1]: "corner"}) if BOUNDS[0] in product else product
 
 
-def summarise(level2: Level2, variable: str | None = OZONE) -> Summary:
+def summarise(level2: Level2, variable: str = OZONE) -> Summary:
     """Raises InputError for most of the faults that ``open_product`` would find."""
     with _opened(level2) as contents:
-        main = _main_variable(contents, variable)
-        pixel_sizes(contents.variables[main], main, contents.name)
+        _sizes_of(contents, variable)
     times, attrs = contents.time.values, contents.attrs
     stamps = re.findall(r"\d{4}-\d\d-\d\dT[\d:]+", f"{attrs.get('date_created')} {attrs.get('history')}")
     known = times[~np.isnat(times)]
-    return Summary(main, known.min(), known.max(), is_simulated(attrs), min(stamps, default=""))
+    return Summary(known.min(), is_simulated(attrs), min(stamps, default=""))
 
 
 @cache
@@ -140,8 +135,7 @@ def _opened(level2: Level2) -> Iterator[_Contents]:
             attrs = attrs | {"product": reader.product}
             attrs |= {key: value for key, value in source.attributes().items() if key == "date_created"}
         variables = {name: without_time_axis(variable) for name, variable in reader.variables().items()}
-        for name in set(COLUMNS) & set(variables):  # Before the times, which may be as many.
-            pixel_sizes(variables[name], name, level2)
+        pixel_sizes(variables[OZONE], OZONE, level2)  # Before the times, which may be as many.
         time = _valid(without_time_axis(reader.time()), level2)
         yield _Contents(str(level2), variables, time, attrs, native=isinstance(reader, AmfnetCf))
 
@@ -175,15 +169,13 @@ def _valid(time: xr.Variable, source: object) -> xr.Variable:
     return time
 
 
-def _main_variable(contents: _Contents, variable: str | None) -> str:
-    wanted = COLUMNS if variable is None else (variable,)
-    for name in wanted:
-        if name in contents.variables:
-            return name
-    columns = [contents.variables[name] for name in COLUMNS if name in contents.variables]
-    dims = columns[0].dims if columns else None
-    held = sorted(name for name, own in contents.variables.items() if dims in (own.dims, None))
-    raise InputError(f"{contents.name}: has no {wanted[0]}; it has {', '.join(held)}")
+def _sizes_of(contents: _Contents, variable: str) -> dict[Hashable, int]:
+    """The dimensions of a variable that must be there."""
+    if variable not in contents.variables:
+        column = contents.variables.get(OZONE)
+        held = [name for name, own in contents.variables.items() if column is None or own.dims == column.dims]
+        raise InputError(f"{contents.name}: has no {variable}; it has {', '.join(sorted(held))}")
+    return pixel_sizes(contents.variables[variable], variable, contents.name)
 
 
 def _check_dimensions(name: str, variable: xr.Variable, sizes: Mapping[Hashable, int], source: str) -> None:

@@ -71,7 +71,7 @@ class _Entry:
 class ProductFiles:
     """Level-2 files, folders, patterns or Datasets. Iteration reads one at a time, in order of time.
 
-    ``variable`` is the one that a pixel must have; None stands for the first product's main column.
+    ``variable`` is the one that a pixel must have; None stands for the total column.
     ``corners=False`` saves reading the pixels' corners.
 
     A file that cannot be read is passed to ``on_skip`` and listed in ``skipped``. A pixel that an earlier
@@ -87,7 +87,7 @@ class ProductFiles:
         variable: str | None = OZONE,
         corners: bool = True,
     ) -> None:
-        self.min_qa = min_qa
+        self.min_qa, self.variable = min_qa, variable or OZONE
         self.skipped: list[str] = []
         self.warnings: list[str] = []
         self._progress, self._corners = progress, corners
@@ -95,8 +95,7 @@ class ProductFiles:
         self._entries: list[_Entry] = []
         for path, level2 in self._each_once(sources):
             with self._skipping():
-                self._entries.append(_Entry(path, level2, summarise(level2, variable)))
-                variable = self._entries[0].summary.variable
+                self._entries.append(_Entry(path, level2, summarise(level2, self.variable)))
         if not self._entries and len(self.skipped) == 1:  # One line says it all.
             raise InputError(f"{self.skipped[0]}; {_NONE_READ}")
         self._on_skip = on_skip
@@ -104,7 +103,6 @@ class ProductFiles:
             on_skip(message)
         if not self._entries:
             raise InputError(_NONE_READ)
-        self.variable = self._entries[0].summary.variable
         # Of two versions of an orbit, the one that was made later comes first, and so is the one that counts.
         self._entries.sort(key=lambda entry: entry.summary.made, reverse=True)
         self._entries.sort(key=lambda entry: entry.summary.start.astype("datetime64[s]"))
@@ -144,7 +142,7 @@ class ProductFiles:
             raise InputError(_NONE_READ)
         if not any_pixel:
             others = f" and {len(self._entries) - 1} more" if len(self._entries) > 1 else ""
-            what = "a column" if self.variable.endswith("total_column") else self.variable
+            what = "a column" if self.variable == OZONE else self.variable
             raise InputError(f"{self.paths[0]}{others}: no pixel has {what} with qa_value >= {self.min_qa:g}")
 
     def _each_once(self, sources: Iterable[Level2]) -> Iterator[tuple[Path, Level2]]:

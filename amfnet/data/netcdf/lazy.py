@@ -54,6 +54,11 @@ def derived(function: Callable[..., np.ndarray], *inputs: xr.Variable, **attrs: 
     reach ``function`` with an axis of length 1 for each that they lack.
     """
     first = inputs[0]
+    for other in inputs[1:]:  # Now, while the file is being opened, and not at some later read.
+        if any(first.sizes.get(dim) != size for dim, size in other.sizes.items()):
+            raise ValueError(
+                f"variables of sizes {dict(first.sizes)} and {dict(other.sizes)} belong together"
+            )
 
     def read(key: Key) -> np.ndarray:
         parts = dict(zip(first.dims, key, strict=True))

@@ -8,7 +8,7 @@ import xarray as xr
 from amfnet.data.level1.files import open_level1, write_level1
 from amfnet.data.level1.layout import check_level1
 from amfnet.errors import InputError
-from amfnet.physics.window import OZONE_WINDOW
+from amfnet.physics.window import Window
 from tests.data.instruments.mission_files import swath
 
 
@@ -76,12 +76,12 @@ def test_packed_values_and_every_kind_of_fill(tmp_path, level1):
     assert np.isnan(check_level1(level1).radiance).sum() == 3
 
 
-def test_a_file_of_the_visible_band_opens_unless_ozone_is_asked_for(shared):
+def test_a_file_of_the_visible_band_opens_only_for_its_own_window(shared):
     path = shared / "data" / "scenes_no2.nc"
-    with open_level1(path) as read:
+    with open_level1(path, window=Window(425, 450)) as read:
         xr.testing.assert_equal(read, xr.load_dataset(path))
     with pytest.raises(InputError, match="misses the fitting window, 325-335 nm"):
-        open_level1(path, window=OZONE_WINDOW)
+        open_level1(path)
 
 
 def test_huge_variables_on_other_dimensions_are_not_read(tmp_path, level1):
@@ -89,8 +89,8 @@ def test_huge_variables_on_other_dimensions_are_not_read(tmp_path, level1):
     level1.drop_vars("time").to_netcdf(tmp_path / "b.nc")
     for path, name in ((tmp_path / "a.nc", "extra"), (tmp_path / "b.nc", "time")):
         with netCDF4.Dataset(path, "a") as file:
-            file.createDimension("time", 10**10)
-            file.createVariable(name, "f8", ("time",), chunksizes=[1])
+            file.createDimension("long", 10**10)
+            file.createVariable(name, "f8", ("long",), chunksizes=[1])
     with open_level1(tmp_path / "a.nc") as read:
         assert "extra" not in read
     with pytest.raises(InputError, match="above the limit of"):

@@ -90,9 +90,7 @@ def test_unrelated_scenes_are_not_judged(seed):
     assert {finding.verdict for finding in check.findings} == {Verdict.UNKNOWN}
 
 
-@pytest.mark.parametrize(
-    "name", ["scenes_raman", "scenes_realistic", "scenes_no2", "tropomi_pacific_20230608"]
-)
+@pytest.mark.parametrize("name", ["scenes_raman", "scenes_realistic", "tropomi_pacific_20230608"])
 def test_the_shared_files_draw_no_note(shared, name):
     with open_level1(shared / "data" / f"{name}.nc") as level1:
         assert geometry_notes(level1) == []

@@ -42,10 +42,6 @@ def test_any_variable_of_a_dataset_can_be_asked_for(level2):
         ProductFiles([level2], variable="clouds")
     with pytest.raises(InputError, match="not a level-2 swath"):
         ProductFiles([level2], variable="averaging_kernel")
-    assert (
-        ProductFiles([level2.rename(ozone_total_column="no2_total_column")], variable=None).variable
-        == "no2_total_column"
-    )
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,6 @@ from amfnet.data.netcdf.source import Source
 from amfnet.data.netcdf.times import stated_times
 from amfnet.errors import InputError
 
-#: The main column of each gas, in the order in which they are looked for.
-COLUMNS = (OZONE, "no2_total_column")
-
 
 def check_version(source: Source) -> None:
     version = source.attributes().get("format_version", FORMAT_VERSION)
@@ -35,7 +32,7 @@ class AmfnetCf(ProductReader):
     @classmethod
     def identifies(cls, source: Source) -> bool:
         # Sentinel-5P's ozone profile has a column of this name too, and loses its groups in xarray.
-        return any(name in source for name in COLUMNS) and "delta_time" not in source
+        return OZONE in source and "delta_time" not in source
 
     def time(self) -> xr.Variable:
         counts = self.load("time")

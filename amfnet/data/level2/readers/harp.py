@@ -27,7 +27,7 @@ class Harp(ProductReader):
 
     @classmethod
     def identifies(cls, source: Source) -> bool:
-        return _main_column(source) is not None
+        return _HARP_NAMES[OZONE] in source
 
     def time(self) -> xr.Variable:
         name = (
@@ -41,7 +41,7 @@ class Harp(ProductReader):
     def variables(self) -> dict[str, xr.Variable]:
         names = _HARP_NAMES | {"ground_pixel": "scan_subindex"}
         variables = {name: self._variable(own) for name, own in names.items() if own in self.source}
-        validity = f"{_main_column(self.source)}_validity"
+        validity = f"{_HARP_NAMES[OZONE]}_validity"
         if validity in self.source:
             per_cent = self._variable(validity)
             if not any(mark in per_cent.attrs["long_name"] for mark in _PER_CENT_MARKS):
@@ -61,11 +61,6 @@ class Harp(ProductReader):
         )
         variable.attrs["long_name"] = str(variable.attrs.pop("description", ""))
         return variable
-
-
-def _main_column(source: Source) -> str | None:
-    columns = (_HARP_NAMES.get(name) for name in (OZONE, "no2_total_column"))
-    return next((name for name in columns if name and name in source), None)
 
 
 def _renamed(dims: tuple) -> tuple[str, ...]:
