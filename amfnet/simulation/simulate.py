@@ -152,8 +152,8 @@ def orbit_blocks(
 ) -> Iterator[xr.Dataset]:
     """``simulate`` with these weights, or with the RT behind them. The Raman share is always emulated."""
     basis, light, raman_share = weights.basis, emulated_light(weights), None
-    if (wide := getattr(weights, "wide_basis", None)) and (settings.wide or settings.raman):
-        basis = wide
+    if weights.wide_basis and (settings.wide or settings.raman):
+        basis = weights.wide_basis
         light, raman_share = partial(_wide, weights, "log_radiance"), partial(_wide, weights, "raman_share")
     elif settings.wide:
         raise InputError(f"{weights.path}: these weights cover only {basis.span}, and not the wide band")

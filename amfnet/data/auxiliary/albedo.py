@@ -41,18 +41,13 @@ def _albedo_variable(source: Source) -> str:
     raise InputError(f"{source.path}: has no surface_albedo, and is no LER product of OMI, GOME-2 or TROPOMI")
 
 
-def _scaling(source: Source, name: str) -> tuple[float, float]:
-    """Factor and offset to an albedo: those of HDF-EOS, which netCDF does not apply, and of per cents."""
-    attributes = source.attributes(name)
-    factor, offset = (
-        np.ravel(attributes.get(*default))[0] for default in (("ScaleFactor", 1), ("Offset", 0))
-    )
-    stated = attributes.get("units")
+def _albedo_per_unit(source: Source, name: str) -> float:
+    stated = source.attributes(name).get("units")
     if str(stated).strip().casefold() in ("%", "percent"):
-        return factor / 100, offset / 100
+        return 0.01
     if not units.is_unit(stated, "fraction"):
         raise InputError(f"{source.path}: {name} has units {stated!r}, not 1 or %")
-    return factor, offset
+    return 1.0
 
 
 @dataclass(frozen=True)
@@ -61,8 +56,7 @@ class AlbedoClimatology:
 
     variable: GriddedVariable
     bands_nm: np.ndarray | None  #: None if the file has one albedo for all wavelengths
-    factor: float
-    offset: float
+    albedo_per_unit: float
 
     @classmethod
     def open(cls, path: str | Path) -> "AlbedoClimatology":
@@ -73,7 +67,9 @@ class AlbedoClimatology:
                 if not units.is_unit(source.attributes(bands).get("units"), "wavelength"):
                     raise InputError(f"{path}: {bands} must be in nm")
             return cls(
-                GriddedVariable.of(source, name, dimension, any_year=True), bands_nm, *_scaling(source, name)
+                GriddedVariable.of(source, name, dimension, any_year=True),
+                bands_nm,
+                _albedo_per_unit(source, name),
             )
 
     def load(
@@ -109,7 +105,7 @@ class AlbedoClimatology:
         return slice(used[0], used[-1] + 1, max(1, used[-1] - used[0])), shares[used]
 
     def _mixed(self, shares: np.ndarray, stored: np.ndarray) -> np.ndarray:
-        albedo = stored * np.float32(self.factor) + np.float32(self.offset)
+        albedo = stored * np.float32(self.albedo_per_unit)
         too_bright = albedo > _MEASURED_RANGE[1]
         valid = (albedo >= _MEASURED_RANGE[0]) & ~too_bright
         if not valid.any() or units.betrayed_unit(albedo, "fraction"):
