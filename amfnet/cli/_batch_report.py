@@ -46,8 +46,8 @@ class BatchReport:
             return
         if outcome.status == "written":
             print(f"wrote {outcome.output}: {_quality(outcome.good, outcome.pixels)}", flush=True)
-        if outcome.message:
-            print(f"note: {outcome.message}", file=sys.stderr, flush=True)
+        for note in outcome.message.splitlines():
+            print(f"note: {note}", file=sys.stderr, flush=True)
 
     def summarise(self) -> int:
         """Print the totals, and return the exit status."""

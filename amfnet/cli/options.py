@@ -8,6 +8,8 @@ import typer
 
 
 class Algorithm(StrEnum):
+    auto = "auto"
+    joint = "joint"
     spectral = "spectral"
     gdp4 = "gdp4"
     gdp3 = "gdp3"
@@ -29,9 +31,7 @@ Climatology = Annotated[
 ]
 Irradiance = Annotated[
     list[Path] | None,
-    typer.Option(
-        metavar="FILE|DIR", help="TROPOMI or OMI solar files. Each input takes the nearest in time."
-    ),
+    typer.Option(metavar="FILE|DIR", help="The mission's solar files. Each input takes the nearest in time."),
 ]
 Level2Output = Annotated[
     str, typer.Option("--output", "-o", metavar="OUT.nc|DIR", help="A file for one input, or a folder.")

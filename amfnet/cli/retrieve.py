@@ -4,18 +4,28 @@ from typing import Annotated
 import typer
 
 from amfnet.cli import options
+from amfnet.cli._config import Config
 
 
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILES...", help="Level-1 files, or their folders.")],
     output: options.Level2Output,
-    algorithm: options.AlgorithmChoice = options.Algorithm.spectral,
+    algorithm: options.AlgorithmChoice = options.Algorithm.auto,
     climatology: options.Climatology = None,
     weights: options.Weights = None,
-    slit: Annotated[Path | None, typer.Option(metavar="FILE", help="A tabulated slit function.")] = None,
+    slit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A tabulated slit function, or TROPOMI's slit file.")
+    ] = None,
     kernels: Annotated[
         bool, typer.Option("--kernels", help="Add averaging kernels and a priori profiles.")
     ] = False,
+    residuals: Annotated[
+        bool, typer.Option("--residuals", help="Add the DOAS fit's residual in every channel.")
+    ] = False,
+    apriori: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A model's profiles, such as CAMS's or MERRA-2's.")
+    ] = None,
+    albedo: Annotated[Path | None, typer.Option(metavar="FILE", help="A gridded albedo climatology.")] = None,
     irradiance: options.Irradiance = None,
     clouds: Annotated[
         list[Path] | None,
@@ -31,6 +41,7 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    config: Config = None,
 ) -> None:
     """Retrieve total ozone from level-1 files."""
     from amfnet.cli._batch_report import BatchReport
@@ -47,6 +58,9 @@ def command(
         scan_correction=scan_correction,
         format=format.value,
         block_scanlines=block_size,
+        apriori=apriori,
+        albedo=albedo,
+        residuals=residuals,
     )
     jobs = plan(files, output, settings, irradiance or [], clouds or [], overwrite)
     if sum(isinstance(job, Job) for job in jobs) > 1:

@@ -4,38 +4,74 @@ The slit averages radiance, not its logarithm. With <.> the mean over the slit, 
 
     ln <I> = <ln I> + remainder
 
-The first term is linear in the nodes. The remainder is a small polynomial in the spectrum's three leading
+The first term is linear in the nodes. The remainder is a small polynomial in the spectrum's leading
 components, fitted for each channel to a sample of scenes. Nodes and polynomial terms are together the
 spectrum's features, and ln <I> in any channel is a weighted sum of them.
 """
 
 import numpy as np
 
+from amfnet.emulator.basis import SpectralBasis
 from amfnet.emulator.weights import Weights
 from amfnet.physics.scenes import Scenes
 from amfnet.physics.spectra import padded
 from amfnet.physics.window import Window
 
-_SAMPLE = 96  # scenes: over ten for each term of the polynomial
+_SAMPLE = 96  # scenes: several for each term of the polynomial
 _LOW_SUN_POWER = 0.4  # crowds the sample towards low sun, where the remainder is largest
 _WEAKEST = 0.1  # added to the squared strength of absorption, which scales the remainder's fit
 
+#: Products of leading components, each named by its factors. The first is the strength of absorption,
+#: squared.
+Terms = tuple[tuple[int, ...], ...]
+_NARROW_TERMS: Terms = ((0, 0), (0, 1), (0, 2), (1, 1), (0, 0, 0), (0, 0, 1), (0, 0, 0, 0))
+#: Across the wide window the slant column changes severalfold. These terms leave 3e-5 rms in ln I at low sun.
+_WIDE_TERMS: Terms = (*_NARROW_TERMS, (0, 3), (0, 4), (0, 5), (1, 2), (1, 3), (2, 2), (2, 3), (3, 3))
+_BAND_STEP = 30  # grid points: a difference over 0.3 nm keeps the bands, and drops what is smooth
+
+
+class Polynomial:
+    """Products of the leading components of spectra at the nodes."""
+
+    def __init__(self, sample: np.ndarray, view: np.ndarray, terms: Terms) -> None:
+        """The components are those of ``view`` (any, node) @ ``sample`` (node, scene), with an rms of 1."""
+        self._terms = terms
+        count = 1 + max(max(term, default=0) for term in terms)
+        vectors, singular, _ = np.linalg.svd(view @ sample, full_matrices=False)
+        scaled = vectors[:, :count] / singular[:count] * sample.shape[1] ** 0.5
+        self._components = (scaled.T @ view).astype(np.float32)
+
+    def __call__(self, structure: np.ndarray) -> np.ndarray:
+        """Spectra (node, n), each less its mean -> (term, n)."""
+        components = self._components @ structure
+        products = np.ones((len(self._terms), structure.shape[1]), components.dtype)
+        for product, term in zip(products, self._terms, strict=True):
+            for factor in term:
+                product *= components[factor]
+        return products
+
+
+def band_view(basis: SpectralBasis) -> np.ndarray:
+    """(wavelength, node): gives the absorption bands of a spectrum within the basis's window."""
+    inside = basis.radiance_map[:, basis.window.contains(basis.span.grid_nm)]
+    return (inside[:, _BAND_STEP:] - inside[:, :-_BAND_STEP]).T[:: _BAND_STEP // 3]
+
 
 class ShortSpectrum:
-    def __init__(self, weights: Weights) -> None:
-        self.basis = weights.basis
-        self._sample = _sample(weights)
+    def __init__(self, basis: SpectralBasis, sample: np.ndarray, wide: bool = False) -> None:
+        """``sample`` (node, scene) is ln radiance at the basis's nodes, for the ``sample_scenes``."""
+        self.basis = basis
+        self._sample = sample.astype(float)
         structure = self._sample - self._sample.mean(axis=0)
-        vectors, singular, _ = np.linalg.svd(structure, full_matrices=False)
-        #: (3, node): gives the three leading components, each with an rms of 1 in the sample
-        self._components = (vectors[:, :3] / singular[:3] * _SAMPLE**0.5).T.astype(np.float32)
+        if wide:
+            self._polynomial = Polynomial(structure, band_view(basis), _WIDE_TERMS)
+        else:
+            self._polynomial = Polynomial(structure, np.eye(len(sample)), _NARROW_TERMS)
 
     def features(self, log_radiance: np.ndarray) -> np.ndarray:
         """(node, n) -> (feature, n). The mean over the nodes is taken off: it holds no ozone signal."""
         structure = log_radiance - log_radiance.mean(axis=0)
-        a, b, c = self._components @ structure
-        aa = a * a
-        return np.vstack([structure, aa, a * b, a * c, b * b, aa * a, aa * b, aa * aa])
+        return np.vstack([structure, self._polynomial(structure)])
 
     def spectra(self, grid: Window) -> np.ndarray:
         """What to convolve for ``channel_terms``, on the grid: each node's weight, then the sample's I."""
@@ -54,8 +90,8 @@ class ShortSpectrum:
         return np.concatenate([linear, (remainder * weight) @ np.linalg.pinv(polynomial * weight)], axis=-1)
 
 
-def _sample(weights: Weights) -> np.ndarray:
-    """ln radiance (node, _SAMPLE) of a Latin hypercube of scenes across the weights' domain."""
+def sample_scenes(weights: Weights) -> Scenes:
+    """A Latin hypercube of scenes across the weights' domain."""
     rng = np.random.default_rng(0)
     bounds = weights.domain | {
         "relative_azimuth_deg": (0, 180),
@@ -66,4 +102,4 @@ def _sample(weights: Weights) -> np.ndarray:
     shares["solar_zenith_deg"] **= _LOW_SUN_POWER
     values = {name: low + (high - low) * shares[name] for name, (low, high) in bounds.items()}
     values["ozone_du"] = values["ozone_du"][:, None]
-    return weights.light(Scenes(**values)).log_radiance.astype(float)
+    return Scenes(**values)

@@ -87,6 +87,16 @@ def incoming_slant(
     return slant_du * (sun + RAMAN_DETOUR * np.minimum(sun, view)) / (sun + view)
 
 
+def incoming_share(solar_zenith_deg: np.ndarray, viewing_zenith_deg: np.ndarray) -> np.ndarray:
+    """E_in / (E_in + E_out) = (s + d) / (s + v + 2 d), with the detour d of ``incoming_slant``.
+
+    For when the Raman light's whole path is known, as it is from the Raman share's own ozone bands.
+    """
+    sun, view = path_factor(solar_zenith_deg), path_factor(viewing_zenith_deg)
+    detour = RAMAN_DETOUR * np.minimum(sun, view)
+    return (sun + detour) / (sun + view + 2 * detour)
+
+
 def gdp4_factor(share: np.ndarray, viewing_zenith_deg: np.ndarray, amf: np.ndarray) -> np.ndarray:
     """M = 1 - f (1 - sec VZA / AMF), by which GDP 4 divides the slant column (Van Roozendael et al. 2006).
 

@@ -9,7 +9,7 @@ import xarray as xr
 from amfnet.data.level2.flags import Flag
 from amfnet.physics import surface
 from amfnet.physics.angles import relative_azimuth
-from amfnet.physics.layers import SEA_LEVEL_HPA
+from amfnet.physics.layers import N_LAYERS, SEA_LEVEL_HPA
 from amfnet.physics.records import Record
 from amfnet.physics.scenes import Scenes
 from amfnet.physics.units import year_fraction
@@ -69,6 +69,10 @@ class GivenPixels(Record):
     cloud_pressure_hpa: np.ndarray | None = None
     cloud_albedo: np.ndarray | None = None
     snow_ice: np.ndarray | None = None  #: above 0 for snow or ice
+    eclipse: np.ndarray | None = None  #: above 0 where the moon shades the pixel
+    #: (pixel, layer): the user's own ozone profile, in Umkehr layers from the ground up; only its shape
+    #: counts
+    apriori_du: np.ndarray | None = None
 
     @classmethod
     def of_level1(cls, block: xr.Dataset) -> "GivenPixels":
@@ -83,6 +87,7 @@ class GivenPixels(Record):
             return np.where(np.abs(values) <= 360, values, np.nan)
 
         season = year_fraction(block.variables["time"].values).astype(np.float32)
+        apriori = optional("ozone_profile_apriori")
         return cls(
             solar_zenith_deg=required("solar_zenith_angle"),
             viewing_zenith_deg=required("viewing_zenith_angle"),
@@ -99,6 +104,8 @@ class GivenPixels(Record):
             cloud_pressure_hpa=optional("cloud_pressure"),
             cloud_albedo=optional("cloud_albedo"),
             snow_ice=optional("snow_ice"),
+            eclipse=optional("eclipse"),
+            apriori_du=None if apriori is None else apriori.reshape(-1, N_LAYERS),
         )
 
     def or_nan(self, values: np.ndarray | None) -> np.ndarray:
@@ -125,6 +132,15 @@ class Pixels(Record):
     cloud_fraction_assumed: np.ndarray
     cloud_pressure_assumed: np.ndarray
     snowy: np.ndarray  #: the ground is snow or ice, against which a cloud has no contrast
+    eclipsed: np.ndarray  #: the sun is partly hidden, so the brightness says nothing of the scene
+    apriori_du: np.ndarray | None = None  #: (pixel, layer): as given, with NaN where there is none
+    temperature_k: np.ndarray | None = None  #: (pixel, layer); None stands for those of TOMS V7
+
+    @property
+    def has_apriori(self) -> np.ndarray:
+        if self.apriori_du is None:
+            return np.zeros(len(self), bool)
+        return np.nansum(self.apriori_du, axis=1) > 0
 
     def scenes(self, albedo: np.ndarray, pressure_hpa: np.ndarray, profile_du: np.ndarray) -> Scenes:
         """The pixels with this floor and these ozone profiles (pixel, layer)."""
@@ -137,6 +153,7 @@ class Pixels(Record):
             latitude_deg=self.latitude_deg,
             land_fraction=self.land_fraction,
             ozone_du=profile_du,
+            temperature_k=self.temperature_k,
         )
 
     def clear(self, profile_du: np.ndarray) -> Scenes:
@@ -220,6 +237,12 @@ def complete(given: GivenPixels, domain: Domain) -> tuple[Pixels, np.ndarray]:
     flags[(flags == 0) & beyond_domain] |= Flag.OUTSIDE_DOMAIN
     pressure = np.clip(pressure, least_hpa, most_hpa)
 
+    apriori = given.apriori_du
+    if apriori is not None:
+        impossible = ((apriori < 0) | np.isinf(apriori)).any(axis=1)
+        flags[impossible] |= Flag.BAD_APRIORI
+        apriori = np.where(impossible[:, None], np.nan, apriori)
+
     snow = _snow_share(given, pressure, land_fraction)
     cloud_level = DEFAULT_CLOUD_LEVEL + (1 - DEFAULT_CLOUD_LEVEL) * snow * np.isnan(cloud_fraction)
     pixels = Pixels(
@@ -238,5 +261,7 @@ def complete(given: GivenPixels, domain: Domain) -> tuple[Pixels, np.ndarray]:
         cloud_fraction_assumed=np.isnan(cloud_fraction),
         cloud_pressure_assumed=np.isnan(cloud_pressure),
         snowy=snow >= 1,
+        eclipsed=given.or_nan(given.eclipse) > 0,
+        apriori_du=apriori,
     )
     return pixels, flags

@@ -8,14 +8,14 @@ from amfnet._runtime.files import fingerprint
 from amfnet.errors import InputError
 from amfnet.physics.climatology import Climatology
 
-_MAY_NAME_A_FILE = ("climatology", "weights", "slit", "scan_correction")
+_MAY_NAME_A_FILE = ("climatology", "weights", "slit", "scan_correction", "apriori", "albedo")
 
 
 @dataclass(frozen=True)
 class Settings:
     """docs/processing.md describes each setting, as an option of ``amfnet retrieve``."""
 
-    algorithm: str = "spectral"
+    algorithm: str = "auto"
     #: ``seasonal``, ``toms-v7`` or a CSV file. None takes the algorithm's own.
     climatology: str | Path | Climatology | None = None
     weights: str | Path | None = None  #: an ONNX file; None takes the shipped one
@@ -24,6 +24,9 @@ class Settings:
     scan_correction: str | Path | None = None  #: a file of factors from ``amfnet compare``
     format: str = "cf"  #: of a level-2 file: ``cf`` or ``harp``
     block_scanlines: int | None = None  #: processed at a time; it sets the memory used, and not the result
+    apriori: str | Path | None = None  #: a model's netCDF file of profiles
+    albedo: str | Path | None = None  #: a netCDF file with an albedo climatology
+    residuals: bool = False  #: add the DOAS fit's residual in every channel
 
     def __post_init__(self) -> None:
         if self.block_scanlines is not None and self.block_scanlines < 1:

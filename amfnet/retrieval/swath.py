@@ -8,13 +8,19 @@ from pathlib import Path
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from amfnet.data.level1.geometry import geometry_notes
 from amfnet.data.level1.layout import check_level1
-from amfnet.errors import InputError
+from amfnet.errors import InputError, warn
 from amfnet.retrieval.fit.radiances import read_block
 from amfnet.retrieval.ozone.processor import OzoneProcessor
 from amfnet.retrieval.settings import Settings
 
 _BLOCK_PIXELS = 8192  # enough to make numpy's overhead small, and few enough to stay in the cache
+
+
+def _notes(level1: xr.Dataset) -> list[str]:
+    """What is doubtful about a file, in sentences. Level 2 keeps them, one a line."""
+    return [*str(level1.attrs.get("reader_notes", "")).splitlines(), *geometry_notes(level1)]
 
 
 def retrieve_blocks(level1: xr.Dataset, settings: Settings, threads: int = 1) -> Iterator[xr.Dataset]:
@@ -30,11 +36,13 @@ def retrieve_blocks(level1: xr.Dataset, settings: Settings, threads: int = 1) ->
         except InputError as error:
             source = level1.encoding.get("source") or level1.attrs.get("input_files", "level 1")
             raise (error if str(source) in str(error) else InputError(f"{source}: {error}")) from None
-        size = settings.block_scanlines or max(1, _BLOCK_PIXELS // level1.sizes["ground_pixel"])
+        notes = _notes(level1)
 
         def retrieved(scanlines: slice) -> xr.Dataset:
-            return swath.retrieve(read_block(level1, scanlines, swath.channels))
+            level2 = swath.retrieve(read_block(level1, scanlines, swath.channels))
+            return level2.assign_attrs(notes="\n".join(notes)) if notes else level2
 
+        size = settings.block_scanlines or max(1, _BLOCK_PIXELS // level1.sizes["ground_pixel"])
         pending: deque[Future[xr.Dataset]] = deque()
         for start in range(0, level1.sizes["scanline"], size):
             pending.append(pool.submit(retrieved, slice(start, start + size)))
@@ -54,22 +62,40 @@ def retrieve_swath(level1: xr.Dataset, settings: Settings, threads: int = 1) -> 
 
 def retrieve(
     level1: xr.Dataset,
-    algorithm: str = "spectral",
+    algorithm: str = "auto",
     *,
     climatology: str | Path | None = None,
     weights: str | Path | None = None,
     slit: str | Path | None = None,
     kernels: bool = False,
     workers: int = 1,
+    apriori: str | Path | None = None,
+    albedo: str | Path | None = None,
+    residuals: bool = False,
 ) -> xr.Dataset:
     """Total ozone, as level 2, from level 1 such as ``open_level1`` returns.
 
-    ``algorithm`` is ``spectral``, ``gdp4`` or ``gdp3``. ``climatology`` is ``seasonal`` (the default for
-    ``spectral``), ``toms-v7`` (the default for the others) or a CSV file. ``weights`` is a file from
-    ``amfnet train``, and ``slit`` a tabulated slit function. ``kernels`` adds averaging kernels and the a
-    priori profile. ``workers`` is the number of threads.
+    ``algorithm`` is ``joint``, ``spectral``, ``gdp4`` or ``gdp3``; ``auto`` is ``joint`` where the weights
+    allow it, and else ``spectral``. ``climatology`` is ``seasonal``, ``toms-v7`` (the default for the GDP
+    algorithms) or a CSV file. ``weights`` is a file from ``amfnet train``, and ``slit`` a tabulated slit
+    function. ``apriori`` is a model's netCDF file of profiles, and ``albedo`` a gridded climatology.
+    ``kernels`` adds averaging kernels and profiles, and ``residuals`` the DOAS fit's residuals. ``workers``
+    is the number of threads.
 
-    A bad pixel gets a flag and no column. Input that cannot be used at all raises InputError.
+    A bad pixel gets a flag and no column. Input that cannot be used at all raises InputError, and doubtful
+    input gives a warning.
     """
-    settings = Settings(algorithm, climatology=climatology, weights=weights, slit=slit, kernels=kernels)
-    return retrieve_swath(level1, settings, workers)
+    settings = Settings(
+        algorithm,
+        climatology=climatology,
+        weights=weights,
+        slit=slit,
+        kernels=kernels,
+        apriori=apriori,
+        albedo=albedo,
+        residuals=residuals,
+    )
+    level2 = retrieve_swath(level1, settings, workers)
+    for note in level2.attrs.get("notes", "").splitlines():
+        warn(note)
+    return level2

@@ -44,7 +44,7 @@ def build_level2(
 ) -> xr.Dataset:
     """Level 2 for a block of level 1: its time, position and angles, ``fields``, and CF attributes.
 
-    ``fields`` holds any of the names in ``level2_fields.FIELDS``. Their pixels are (scanline,
+    ``fields`` holds any of the names in ``fields.FIELDS``. Their pixels are (scanline,
     ground_pixel), or those two axes flattened. ``attrs`` are added to the global attributes.
     """
     variables = {
@@ -54,7 +54,7 @@ def build_level2(
     }
     for name, values in fields.items():
         field = FIELDS[name]
-        shape = [-1 if dim in ("layer", "level") else level1_block.sizes[dim] for dim in field.dims]
+        shape = [level1_block.sizes.get(dim, -1) for dim in field.dims]
         with np.errstate(over="ignore"):
             variables[name] = xr.Variable(
                 field.dims, np.asarray(values, field.dtype).reshape(shape), field.attrs

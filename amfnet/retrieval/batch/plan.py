@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Literal
 
 from amfnet._runtime.files import refuse_to_overwrite
-from amfnet.data.level1.pairing import NETCDF_SUFFIXES, Companions, expand
+from amfnet.data.level1.pairing import Companions, expand
+from amfnet.data.level1.reader import NETCDF_SUFFIXES
+from amfnet.data.level1.registry import level1_suffixes
 from amfnet.data.netcdf.source import Source
 from amfnet.emulator.weights import weights_sha256
 from amfnet.errors import InputError
@@ -32,7 +34,7 @@ class Job:
 class Outcome:
     status: Literal["written", "skipped", "failed"]
     output: Path
-    message: str = ""  # The cause of a failure, or else a note.
+    message: str = ""  # The cause of a failure, or else notes, one a line.
     pixels: int = 0
     good: int = 0  # Pixels with qa_value >= 0.5.
 
@@ -84,7 +86,7 @@ def plan(
     for path, made in zip(inputs, outputs, strict=True):
         try:
             if path.is_dir():
-                raise InputError(f"{path}: holds no netCDF file")
+                raise InputError(f"{path}: holds no level-1 file")
             finished = _finished(made, options, weights) if is_folder and not overwrite else None
             planned.append(finished or Job(path, made, suns.choose(path), cloud_files.choose(path)))
         except InputError as error:
@@ -93,7 +95,7 @@ def plan(
 
 
 def _stem(path: Path) -> str:
-    return path.stem if path.suffix.lower() in NETCDF_SUFFIXES else path.name
+    return path.stem if path.suffix.lower() in level1_suffixes() else path.name
 
 
 def _finished(output: Path, options: str, weights: str | None) -> Outcome | None:

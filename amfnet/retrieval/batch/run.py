@@ -96,9 +96,11 @@ class _Tally:
 
     def __init__(self) -> None:
         self.pixels = self.usable = 0
+        self.notes: list[str] = []
         self._flags: Counter[Flag] = Counter()
 
     def add(self, block: xr.Dataset) -> None:
+        self.notes = block.attrs.get("notes", "").splitlines()
         self.pixels += block["qa_value"].size
         self.usable += int(np.count_nonzero(block["qa_value"].values >= USABLE_QA))
         if not self.usable:
@@ -133,8 +135,9 @@ def _process(
         blocks = retriever(level1, settings, threads)
         write_level2(finished(blocks, level1["latitude"].size), job.output, settings.format)
     _remove_leftovers(job.output)
-    note = "" if tally.usable else f"{job.level1}: no pixel is usable ({tally.causes()})"
-    return Outcome("written", job.output, note, tally.pixels, tally.usable)
+    notes = tally.notes + ([] if tally.usable else [f"no pixel is usable ({tally.causes()})"])
+    message = "\n".join(note if str(job.level1) in note else f"{job.level1}: {note}" for note in notes)
+    return Outcome("written", job.output, message, tally.pixels, tally.usable)
 
 
 def _remove_leftovers(output: Path) -> None:

@@ -8,17 +8,22 @@ for a cloud fraction f. The cloud's share of that light, w = f I_cloud / I, is t
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from amfnet.emulator.basis import NODE_325_0, NODE_325_5
-from amfnet.emulator.short_spectrum import ShortSpectrum
+from amfnet.emulator.short_spectrum import ShortSpectrum, sample_scenes
 from amfnet.emulator.weights import FloorLight, Weights
-from amfnet.errors import InputError
 from amfnet.physics import ring
+from amfnet.physics.slit import TabulatedSlit
+from amfnet.retrieval.fit.calibration import Calibration
 from amfnet.retrieval.ozone.slant import Reflectance, SlantColumns
 from amfnet.retrieval.pixels import Pixels
+
+if TYPE_CHECKING:
+    from amfnet.retrieval.ozone.joint.algorithm import JointFit
 
 
 class Floors(NamedTuple):
@@ -48,14 +53,14 @@ def _mixed(cloud_fraction: np.ndarray, floors: Floors) -> tuple[np.ndarray, np.n
 
 
 class Algorithm(ABC):
-    """To add one, derive from this class and list it in ALGORITHMS."""
+    """To add one, derive from this class and list it in ``vertical.ALGORITHMS``."""
 
     name: ClassVar[str]
     default_climatology: ClassVar[str]
 
     def __init__(self, weights: Weights) -> None:
         self.weights = weights
-        self.short = ShortSpectrum(weights)
+        self.short = ShortSpectrum(weights.basis, weights.light(sample_scenes(weights)).log_radiance)
 
     def floors(self, pixels: Pixels, profile_du: np.ndarray) -> Floors:
         """The light of ground and cloud under these profiles (pixel, layer)."""
@@ -67,6 +72,12 @@ class Algorithm(ABC):
         """One floor's radiance over irradiance (pixel,) in sr-1, in the channels of the reflectance."""
         structure = _fitted(reflectance.gain, self.short.features(light.log_radiance))
         return np.exp(structure + light.log_radiance.mean(axis=0))
+
+    def joint_fit(
+        self, level1: xr.Dataset, doas: Calibration, slit: TabulatedSlit | None
+    ) -> "JointFit | None":
+        """What fits a file's spectra further; None if the iterated AMF gives the answer."""
+        return None
 
     @abstractmethod
     def amf(self, measured: SlantColumns, light: FloorLight) -> np.ndarray:
@@ -140,9 +151,3 @@ class Gdp3(Algorithm):
 
 
 ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (Spectral, Gdp4, Gdp3)}
-
-
-def choose_algorithm(name: str, weights: Weights) -> Algorithm:
-    if name not in ALGORITHMS:
-        raise InputError(f"algorithm: {name!r} is not one of {', '.join(ALGORITHMS)}")
-    return ALGORITHMS[name](weights)

@@ -15,7 +15,7 @@ def needs_reflectance(pixels: Pixels) -> np.ndarray:
     return pixels.cloud_fraction_assumed | (pixels.snowy & pixels.albedo_assumed)
 
 
-def _matching_albedo(
+def matching_albedo(
     algorithm: Algorithm, scenes: Scenes, reflectance: Reflectance, radiance: np.ndarray
 ) -> np.ndarray:
     """The floor's albedo a (pixel,) that gives this radiance, in sr-1.
@@ -59,13 +59,13 @@ def from_reflectance(
     if fit_ground.any():
         from_ground = (measured - cover * cloud) / (1 - cover)
         scenes = pixels.clear(profile_du)[fit_ground]
-        albedo[fit_ground] = _matching_albedo(
+        albedo[fit_ground] = matching_albedo(
             algorithm, scenes, reflectance[fit_ground], from_ground[fit_ground]
         )
     fit_cloud = fraction > 1
     if fit_cloud.any():
         scenes = pixels.overcast(profile_du)[fit_cloud]
-        cloud_albedo[fit_cloud] = _matching_albedo(
+        cloud_albedo[fit_cloud] = matching_albedo(
             algorithm, scenes, reflectance[fit_cloud], measured[fit_cloud]
         )
     return pixels.replace(albedo=albedo, cloud_albedo=cloud_albedo, cloud_fraction=cover)

@@ -93,14 +93,18 @@ def _iterate(
 
 
 def solve(
-    algorithm: Algorithm, pixels: Pixels, measured: SlantColumns, profiles: ProfileMap
+    algorithm: Algorithm,
+    pixels: Pixels,
+    measured: SlantColumns,
+    profiles: ProfileMap,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Solution, Pixels]:
     """The column, and the pixels with what the reflectance says of their clouds and ground.
 
     That depends on the column a little, so it is found twice: for the first guess, and for a rough solution.
     """
     start = _first_guess(pixels, measured.slant_du)
-    unknown = np.flatnonzero(needs_reflectance(pixels))
+    unknown = np.flatnonzero(needs_reflectance(pixels) & ~pixels.eclipsed)
     if measured.reflectance is not None and unknown.size:
         own_pixels, reflectance = pixels[unknown], measured.reflectance[unknown]
 
@@ -116,4 +120,4 @@ def solve(
             algorithm, with_clouds(guess), measured[unknown], own_profiles, guess, _ROUGH_TOLERANCE
         )
         start, pixels = start.updated(unknown, rough), pixels.updated(unknown, with_clouds(rough))
-    return _iterate(algorithm, pixels, measured, profiles, start, TOLERANCE), pixels
+    return _iterate(algorithm, pixels, measured, profiles, start, tolerance), pixels

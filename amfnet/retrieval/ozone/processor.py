@@ -1,6 +1,7 @@
 """Total ozone for the blocks of one level-1 file: the steps of the retrieval, in order."""
 
 import json
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +13,18 @@ from amfnet.data.level2.flags import Flag
 from amfnet.physics.absorbers import ozone_at_any_temperature
 from amfnet.physics.units import sun_distance_au
 from amfnet.retrieval import quality
-from amfnet.retrieval.fit.calibration import Calibration, calibrate
+from amfnet.retrieval.fit.calibration import calibrate
 from amfnet.retrieval.fit.doas import Fit, by_pixel
+from amfnet.retrieval.fit.radiances import Radiances
 from amfnet.retrieval.ozone.slant import OzoneFit, SlantColumns
-from amfnet.retrieval.ozone.vertical import Method, ozone_columns
+from amfnet.retrieval.ozone.vertical import JointInput, Method, ozone_columns
 from amfnet.retrieval.pixels import ASSUMPTIONS, GivenPixels, complete
 from amfnet.retrieval.settings import Settings
+from amfnet.retrieval.user_fields import UserFields
 
 _PLAUSIBLE_TEMPERATURE_K = (160.0, 310.0)  # the ozone layer's own range, and some 25 K for noise
 _NO_FIT = Flag.BAD_RADIANCE | Flag.CALIBRATION_FAILED | Flag.NIGHT
+_log = logging.getLogger(__name__)
 
 
 class OzoneProcessor:
@@ -30,71 +34,77 @@ class OzoneProcessor:
         self.settings = settings
         self.method = Method.load(settings)
         self.measured_slit = read_slit(settings.slit) if settings.slit else None
+        self.user_fields = UserFields(settings, "o3")
 
     def prepare(self, level1: xr.Dataset) -> "OzoneSwath":
-        basis = self.method.algorithm.weights.basis
-        calibration = calibrate(
-            level1, basis.window, ozone_at_any_temperature(basis.ozone), self.measured_slit
-        )
-        fit = OzoneFit(calibration, self.method.algorithm.short, level1)
-        return OzoneSwath(self.method, calibration, fit, self._attributes(level1, fit.assumptions))
-
-    def _attributes(self, level1: xr.Dataset, corrections: list[str]) -> dict[str, str]:
-        """How level 2 was made."""
-        settings, algorithm = self.settings, self.method.algorithm
-        window = algorithm.weights.basis.window
-        choices = {"algorithm": algorithm.name, "climatology": Path(self.method.climatology.name).name}
-        details = {
-            "fit_window_nm": [window.low_nm, window.high_nm],
-            "slit_file": Path(settings.slit).name if settings.slit else None,
-            "weights_file": Path(settings.weights).name if settings.weights else None,
-            "kernels": settings.kernels,
-        }
-        present = {*level1.variables, *(["slit_fwhm"] if settings.slit else [])}
-        assumptions = [text for name, text in ASSUMPTIONS.items() if name not in present]
-        return choices | {
-            "settings": json.dumps(choices | details),
-            "weights_sha256": algorithm.weights.sha256,
-            "assumptions": "; ".join(assumptions + corrections) or "none",
-        }
+        return OzoneSwath(self, level1)
 
 
 class OzoneSwath:
     """One calibrated file. ``retrieve`` may be called from several threads."""
 
-    def __init__(
-        self, method: Method, calibration: Calibration, fit: OzoneFit, attributes: dict[str, str]
-    ) -> None:
-        self._method, self._calibration, self._attributes = method, calibration, attributes
-        self._fit = fit
+    def __init__(self, processor: OzoneProcessor, level1: xr.Dataset) -> None:
+        self._settings, self._method = processor.settings, processor.method
+        algorithm, slit = self._method.algorithm, processor.measured_slit
+        basis = algorithm.weights.basis
+        _log.info("algorithm %s, with the weights %s", algorithm.name, algorithm.weights.path)
+        self._user_fields = processor.user_fields.load(level1, basis.window.centre_nm)
+        self._calibration = calibrate(level1, basis.window, ozone_at_any_temperature(basis.ozone), slit)
+        _log.info("calibrated %d of %d rows", self._calibration.usable.sum(), self._calibration.usable.size)
+        self._fit = OzoneFit(self._calibration, algorithm.short, level1)
+        self._joint = algorithm.joint_fit(level1, self._calibration, slit)
+        self._attributes = self._described(level1)
+        _log.info("assumptions: %s", self._attributes["assumptions"])
+
+        needed = [self._calibration.channels] + ([self._joint.channels] if self._joint else [])
         #: The spectral channels of level 1 that a block must hold.
-        self.channels = calibration.channels
+        self.channels = slice(min(part.start for part in needed), max(part.stop for part in needed))
 
     def retrieve(self, block: xr.Dataset) -> xr.Dataset:
         """Level 2 for some scanlines of level 1."""
-        pixels, flags = complete(GivenPixels.of_level1(block), self._method.algorithm.weights.domain)
+        given = self._user_fields.with_albedo(GivenPixels.of_level1(block), block)
+        pixels, flags = complete(given, self._method.algorithm.weights.domain)
+        pixels = self._user_fields.with_apriori(pixels, block)
+
         fit, measured = self._slant_columns(block)
         flags |= self._fit_flags(fit, measured)
-        columns = ozone_columns(self._method, pixels, measured, flags)
+        joint = None
+        if self._joint:
+            joint = JointInput(
+                self._joint, self._joint.spectra(self._radiances(block, self._joint.channels), fit)
+            )
+        columns = ozone_columns(self._method, pixels, measured, flags, joint)
 
+        temperature_k = measured.temperature_k
+        if (of_joint := columns.ozone_effective_temperature) is not None:
+            temperature_k = np.where(np.isnan(of_joint), temperature_k, of_joint)
         of_the_fit = {
             "ozone_slant_column": measured.slant_du,
             "ozone_slant_column_uncertainty": measured.slant_error_du,
-            "ozone_effective_temperature": measured.temperature_k,
+            "ozone_effective_temperature": temperature_k,
             "wavelength_shift": by_pixel(fit.shift_nm),
             "fit_rms": by_pixel(fit.rms),
         }
-        fields = {name: np.where(flags & _NO_FIT, np.nan, values) for name, values in of_the_fit.items()}
-        fields |= columns.arrays() | self._slit_fields()
+        fitted = flags & _NO_FIT == 0
+        fields = columns.arrays() | {name: np.where(fitted, a, np.nan) for name, a in of_the_fit.items()}
+        fields |= self._slit_fields()
+        if self._settings.residuals:
+            fields["fit_residual"] = np.where(
+                by_pixel(fit.good) & fitted[:, None], by_pixel(fit.residual), np.nan
+            )
+            fields["fit_wavelength"] = np.where(
+                self._fit.references.fitted, self._calibration.wavelength_nm, np.nan
+            )
         return build_level2(block, dict(sorted(fields.items())), self._attributes)
 
-    def _slant_columns(self, block: xr.Dataset) -> tuple[Fit, SlantColumns]:
-        def by_row(name: str) -> np.ndarray:
-            return block.variables[name].values.swapaxes(0, 1)
+    def _radiances(self, block: xr.Dataset, channels: slice) -> Radiances:
+        """In these channels of the file."""
+        in_block = slice(channels.start - self.channels.start, channels.stop - self.channels.start)
+        return Radiances.of_block(block.isel(spectral_channel=in_block))
 
-        noise = by_row("radiance_noise") if "radiance_noise" in block else None
-        known_shift_nm = by_row("wavelength_offset") if "wavelength_offset" in block else None
-        fit, measured = self._fit(by_row("radiance"), noise, known_shift_nm)
+    def _slant_columns(self, block: xr.Dataset) -> tuple[Fit, SlantColumns]:
+        spectra = self._radiances(block, self._calibration.channels)
+        fit, measured = self._fit(spectra.radiance, spectra.noise, spectra.known_shift_nm)
         if self._calibration.from_atlas and measured.reflectance is not None:  # The atlas is for 1 AU.
             distance_au = sun_distance_au(block.variables["time"].values).repeat(block.sizes["ground_pixel"])
             measured.reflectance.log_ratio[:] += 2 * np.log(distance_au)
@@ -116,3 +126,31 @@ class OzoneSwath:
             self._calibration.usable, self._calibration.slit_parameters.T, np.nan
         )
         return {"slit_fwhm": fwhm, "slit_shape": shape, "slit_asymmetry": asymmetry}
+
+    def _described(self, level1: xr.Dataset) -> dict[str, str]:
+        """The attributes that say how level 2 was made."""
+        settings, algorithm, window = self._settings, self._method.algorithm, self._fit.setup.window
+        choices = {"algorithm": algorithm.name, "climatology": Path(self._method.climatology.name).name}
+        details = {
+            "fit_window_nm": [window.low_nm, window.high_nm],
+            "slit_file": Path(settings.slit).name if settings.slit else None,
+            "weights_file": Path(settings.weights).name if settings.weights else None,
+            "kernels": settings.kernels,
+        }
+        if settings.apriori or "ozone_profile_apriori" in level1:
+            details["apriori"] = Path(settings.apriori).name if settings.apriori else "level 1"
+        if settings.albedo:
+            details["albedo_file"] = Path(settings.albedo).name
+        where_absent = ASSUMPTIONS
+        if self._joint:
+            details["joint_window_nm"] = [self._joint.window.low_nm, self._joint.window.high_nm]
+            where_absent = ASSUMPTIONS | self._joint.assumptions()
+
+        from_files = {"slit_fwhm": settings.slit, "surface_albedo": settings.albedo}
+        absent = [name for name in where_absent if name not in level1 and not from_files.get(name)]
+        assumptions = [where_absent[name] for name in absent] + self._fit.assumptions
+        return choices | {
+            "settings": json.dumps(choices | details),
+            "weights_sha256": algorithm.weights.sha256,
+            "assumptions": "; ".join(assumptions) or "none",
+        }

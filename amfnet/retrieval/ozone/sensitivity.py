@@ -99,7 +99,7 @@ class State:
         return layers * (total_of(self.profile_du) / total_of(layers))[:, None]
 
 
-def _nudged(value: np.ndarray, size: np.ndarray, low: float, high: np.ndarray | float) -> np.ndarray:
+def nudged(value: np.ndarray, size: np.ndarray | float, low: float, high: np.ndarray | float) -> np.ndarray:
     """The value, moved by ``size`` towards the limit that leaves it more room."""
     upward = high - value > value - low
     return np.clip(np.where(upward, value + size, value - size), low, high).astype(np.float32)
@@ -108,12 +108,12 @@ def _nudged(value: np.ndarray, size: np.ndarray, low: float, high: np.ndarray | 
 def _cloud_error(state: State) -> np.ndarray:
     """Of the slant column, in DU, from the cloud's fraction and pressure."""
     pixels, weights = state.pixels, state.algorithm.weights
-    fraction = _nudged(pixels.cloud_fraction, CLOUD_FRACTION_ERROR.where(pixels.cloud_fraction_assumed), 0, 1)
+    fraction = nudged(pixels.cloud_fraction, CLOUD_FRACTION_ERROR.where(pixels.cloud_fraction_assumed), 0, 1)
     by_fraction = state.slant_change(pixels.replace(cloud_fraction=fraction), state.floors)
 
     size_hpa = CLOUD_PRESSURE_ERROR_HPA.where(pixels.cloud_pressure_assumed)
     least_hpa, _ = weights.domain["pressure_hpa"]
-    pressure = _nudged(pixels.cloud_pressure_hpa, size_hpa, least_hpa, pixels.pressure_hpa)
+    pressure = nudged(pixels.cloud_pressure_hpa, size_hpa, least_hpa, pixels.pressure_hpa)
     cloud = weights.light(pixels.scenes(pixels.cloud_albedo, pressure, state.profile_du))
     return np.hypot(by_fraction, state.slant_change(pixels, state.floors._replace(cloud=cloud)))
 
@@ -121,7 +121,7 @@ def _cloud_error(state: State) -> np.ndarray:
 def _albedo_error(state: State) -> np.ndarray:
     """Of the slant column, in DU."""
     pixels, weights = state.pixels, state.algorithm.weights
-    albedo = _nudged(pixels.albedo, ALBEDO_ERROR.where(pixels.albedo_assumed), *weights.domain["albedo"])
+    albedo = nudged(pixels.albedo, ALBEDO_ERROR.where(pixels.albedo_assumed), *weights.domain["albedo"])
     clear = weights.light(pixels.scenes(albedo, pixels.pressure_hpa, state.profile_du))
     return np.abs(state.slant_change(pixels, state.floors._replace(clear=clear)))
 

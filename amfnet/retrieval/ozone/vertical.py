@@ -1,24 +1,38 @@
 """From fitted slant columns to the level-2 fields, for flat arrays of pixels."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from amfnet.data.auxiliary.climatology import load_climatology
 from amfnet.data.level2.flags import NO_COLUMN, Flag
 from amfnet.emulator.weights import Weights
+from amfnet.errors import InputError
 from amfnet.physics.climatology import Climatology
 from amfnet.physics.layers import edges_above, profile_above
-from amfnet.physics.records import Record
 from amfnet.retrieval import quality
-from amfnet.retrieval.ozone.algorithms import Algorithm, choose_algorithm
+from amfnet.retrieval.ozone.algorithms import Algorithm, Gdp3, Gdp4, Spectral
+from amfnet.retrieval.ozone.apriori import profile_map
 from amfnet.retrieval.ozone.iteration import solve
+from amfnet.retrieval.ozone.joint.algorithm import Joint, JointFit
+from amfnet.retrieval.ozone.joint.spectra import Spectra
+from amfnet.retrieval.ozone.results import OzoneColumns, level2_columns
 from amfnet.retrieval.ozone.sensitivity import State, amf_spread, averaging_kernel, error_budget
 from amfnet.retrieval.ozone.slant import SlantColumns
 from amfnet.retrieval.pixels import Pixels
 from amfnet.retrieval.settings import Settings
 
-_BRIGHT_GROUND = 0.3  # a "snowy" pixel that turns out darker is open water or bare land
+ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (Joint, Spectral, Gdp4, Gdp3)}
+
+
+def choose_algorithm(name: str, weights: Weights) -> Algorithm:
+    """``auto`` is ``joint`` where the weights allow it, and else ``spectral``."""
+    if name == "auto":
+        return Spectral(weights) if weights.wide_basis is None else Joint(weights)
+    if name not in ALGORITHMS:
+        raise InputError(f"algorithm: {name!r} is not one of auto, {', '.join(ALGORITHMS)}")
+    return ALGORITHMS[name](weights)
 
 
 @dataclass(frozen=True)
@@ -38,93 +52,29 @@ class Method:
         return cls(algorithm, climatology, settings.kernels)
 
 
-@dataclass(frozen=True)
-class OzoneColumns(Record):
-    """Level-2 variables, by pixel. ``data.level2.fields`` describes each, and gives its unit."""
+class JointInput(NamedTuple):
+    """What the joint fit takes, beyond the slant columns."""
 
-    ozone_total_column: np.ndarray
-    ozone_total_column_uncertainty: np.ndarray
-    ozone_uncertainty_fit: np.ndarray
-    ozone_uncertainty_emulator: np.ndarray
-    ozone_uncertainty_profile: np.ndarray
-    ozone_uncertainty_cloud: np.ndarray
-    ozone_uncertainty_albedo: np.ndarray
-    ozone_ghost_column: np.ndarray
-    air_mass_factor: np.ndarray
-    air_mass_factor_clear: np.ndarray
-    air_mass_factor_cloud: np.ndarray
-    air_mass_factor_spread: np.ndarray
-    ring_factor: np.ndarray
-    raman_fraction: np.ndarray
-    cloud_radiance_fraction: np.ndarray
-    cloud_fraction: np.ndarray
-    cloud_pressure: np.ndarray
-    cloud_albedo: np.ndarray
-    surface_albedo: np.ndarray
-    surface_pressure: np.ndarray
-    land_fraction: np.ndarray
-    iterations: np.ndarray
-    quality_flags: np.ndarray
-    qa_value: np.ndarray | None = None
-    # With kernels: (pixel, layer), and (pixel, level) for the edges.
-    averaging_kernel: np.ndarray | None = None
-    ozone_profile_apriori: np.ndarray | None = None
-    pressure_edges: np.ndarray | None = None
+    fit: JointFit
+    spectra: Spectra
 
 
-def _columns(method: Method, pixels: Pixels, measured: SlantColumns) -> OzoneColumns:
-    """Of pixels whose inputs are sound. The AMF is the A that makes eq. 6 of Spurr et al. (2005) hold:
-
-    V = (E / M + w G A_cloud) / A
-    """
-    algorithm = method.algorithm
-    profiles = method.climatology.at(pixels.latitude_deg, pixels.season)
-    solution, pixels = solve(algorithm, pixels, measured, profiles)
-    state = State.at(algorithm, pixels, measured, profiles(solution.total_du, slice(None)))
-    (clear, cloud), modelled = state.floors, state.modelled
+def _iterated(method: Method, pixels: Pixels, measured: SlantColumns) -> OzoneColumns:
+    """By the iterated AMF alone."""
+    profiles = profile_map(method.climatology, pixels)
+    solution, pixels = solve(method.algorithm, pixels, measured, profiles)
+    state = State.at(method.algorithm, pixels, measured, profiles(solution.total_du, slice(None)))
     # The last evaluation gives one more step for nothing.
-    column = clear.column_du * (measured.slant_du / modelled.slant_du) ** (1 / solution.slope)
-    ghost = clear.column_du - cloud.column_du
-    amf_cloud = algorithm.amf(measured, cloud)
-    hidden_slant = modelled.cloud_weight * ghost * amf_cloud
-
+    column = state.floors.clear.column_du * (measured.slant_du / state.modelled.slant_du) ** (
+        1 / solution.slope
+    )
     spread = amf_spread(state)
     errors = error_budget(state, solution.slope, spread)
-    uncertainty = errors.total
     conditions = {
         Flag.OUTSIDE_DOMAIN: solution.outside,
         Flag.NOT_CONVERGED: ~solution.outside & ~(solution.converged & np.isfinite(column)),
-        Flag.UNUSUAL_PROFILE: clear.profile_distance > 1,
-        Flag.LARGE_UNCERTAINTY: ~(uncertainty / column <= quality.WORTHLESS_UNCERTAINTY / 2),
-        Flag.HIGH_SOLAR_ZENITH: pixels.solar_zenith_deg > quality.HIGH_SOLAR_ZENITH_DEG,
-        Flag.SNOW_ICE: pixels.snowy & (pixels.albedo > _BRIGHT_GROUND),
-        Flag.CLOUD_FROM_REFLECTANCE: pixels.cloud_fraction_assumed & (measured.reflectance is not None),
     }
-    columns = OzoneColumns(
-        ozone_total_column=column,
-        ozone_total_column_uncertainty=uncertainty,
-        ozone_uncertainty_fit=errors.fit,
-        ozone_uncertainty_emulator=errors.emulator,
-        ozone_uncertainty_profile=errors.profile,
-        ozone_uncertainty_cloud=errors.cloud,
-        ozone_uncertainty_albedo=errors.albedo,
-        ozone_ghost_column=ghost,
-        air_mass_factor=(measured.slant_du / modelled.ring_factor + hidden_slant) / column,
-        air_mass_factor_clear=algorithm.amf(measured, clear),
-        air_mass_factor_cloud=amf_cloud,
-        air_mass_factor_spread=spread,
-        ring_factor=modelled.ring_factor,
-        raman_fraction=modelled.raman_fraction,
-        cloud_radiance_fraction=modelled.cloud_weight,
-        cloud_fraction=pixels.cloud_fraction,
-        cloud_pressure=pixels.cloud_pressure_hpa,
-        cloud_albedo=pixels.cloud_albedo,
-        surface_albedo=pixels.albedo,
-        surface_pressure=pixels.pressure_hpa,
-        land_fraction=pixels.land_fraction,
-        iterations=solution.iterations,
-        quality_flags=quality.flagged(conditions),
-    )
+    columns = level2_columns(state, column, errors, spread, solution.iterations, conditions)
     if not method.kernels:
         return columns
     above_du = profile_above(state.profile_du, pixels.pressure_hpa)
@@ -133,6 +83,22 @@ def _columns(method: Method, pixels: Pixels, measured: SlantColumns) -> OzoneCol
         ozone_profile_apriori=above_du,
         pressure_edges=edges_above(pixels.pressure_hpa),
     )
+
+
+def _jointly(method: Method, pixels: Pixels, measured: SlantColumns, joint: JointInput) -> OzoneColumns:
+    """By the joint fit. Where that fails, the iterated AMF gives the column, and a flag says so."""
+    profiles = profile_map(method.climatology, pixels)
+    columns = joint.fit.columns(pixels, measured, joint.spectra, profiles, method.kernels)
+    failed = np.flatnonzero(columns.quality_flags & NO_COLUMN)
+    if not failed.size:
+        return columns
+    blank = {name: np.full(values.shape, np.nan) for name, values in columns[failed].arrays().items()}
+    iterated = _iterated(method, pixels[failed], measured[failed])
+    iterated = iterated.replace(
+        quality_flags=iterated.quality_flags | Flag.JOINT_FIT_FAILED,
+        ozone_effective_temperature=measured.temperature_k[failed],
+    )
+    return columns.updated(failed, OzoneColumns(**blank | iterated.arrays()))
 
 
 def _among_all(values: np.ndarray, tried: np.ndarray, has_column: np.ndarray) -> np.ndarray:
@@ -145,13 +111,18 @@ def _among_all(values: np.ndarray, tried: np.ndarray, has_column: np.ndarray) ->
     return everywhere
 
 
-def ozone_columns(method: Method, pixels: Pixels, measured: SlantColumns, flags: np.ndarray) -> OzoneColumns:
+def ozone_columns(
+    method: Method, pixels: Pixels, measured: SlantColumns, flags: np.ndarray, joint: JointInput | None = None
+) -> OzoneColumns:
     """Level-2 fields, given the flags so far. A pixel with no column has NaN, and changes no other."""
     sound = np.flatnonzero(flags & NO_COLUMN == 0)
     if sound.size < flags.size:
         pixels, measured = pixels[sound], measured[sound]
     with np.errstate(all="ignore"):
-        found = _columns(method, pixels, measured)
+        if joint is None:
+            found = _iterated(method, pixels, measured)
+        else:
+            found = _jointly(method, pixels, measured, joint._replace(spectra=joint.spectra[sound]))
     flags = flags.copy()
     flags[sound] |= found.quality_flags
     has_column = flags & NO_COLUMN == 0

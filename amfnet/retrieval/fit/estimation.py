@@ -1,0 +1,65 @@
+"""One Gauss-Newton step of optimal estimation (Rodgers 2000, eq. 5.9), for many pixels at once.
+
+    step = S (K' W r - (x - x_a) / sigma^2)        S = (K' W K + 1 / sigma^2)^-1
+
+K is the Jacobian, W the channels' inverse variances and r the residual. The priors are independent, with
+means x_a and standard deviations sigma. S is the covariance of the result.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfnet.physics.records import Record
+
+#: A heavy-tailed prior gives way to a measurement that lies more than so many sigmas from it.
+_TAIL_SIGMAS = 3.0
+
+
+@dataclass(frozen=True)
+class NormalEquations(Record):
+    matrix: np.ndarray  #: (pixel, unknown, unknown): K' W K
+    vector: np.ndarray  #: (pixel, unknown): K' W r
+
+    @classmethod
+    def of(cls, jacobian: np.ndarray, weights: np.ndarray, residual: np.ndarray) -> "NormalEquations":
+        """From K' (pixel, unknown, channel), and W and r (pixel, channel)."""
+        weighted = np.multiply(jacobian, weights[:, None], dtype=float)
+        return cls(weighted @ jacobian.mT, np.einsum("puc,pc->pu", weighted, residual))
+
+
+@dataclass(frozen=True)
+class Posterior(Record):
+    step: np.ndarray  #: (pixel, unknown)
+    covariance: np.ndarray  #: (pixel, unknown, unknown)
+
+    def variance(self, unknown: int) -> np.ndarray:
+        return self.covariance[:, unknown, unknown]
+
+    def bounded(self, unknown: int, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """The best step (pixel, unknown) among those that move one unknown by ``least`` to ``most``."""
+        free = self.step[:, unknown]
+        correction = (np.clip(free, least, most) - free) / self.variance(unknown)
+        return self.step + self.covariance[:, unknown] * correction[:, None]
+
+
+def estimate(equations: NormalEquations, departure: np.ndarray, sigma: np.ndarray) -> Posterior:
+    """The step from a state that lies ``departure``, x - x_a, from the prior. Both are (pixel, unknown)."""
+    # In units of the priors' sigmas the matrix is the identity plus something positive: never singular.
+    scale = sigma[:, :, None] * sigma[:, None, :]
+    covariance = np.linalg.inv(equations.matrix * scale + np.eye(sigma.shape[1])) * scale
+    gradient = equations.vector - departure / sigma**2
+    return Posterior(np.einsum("puv,pv->pu", covariance, gradient), covariance)
+
+
+def widened_sigma(posterior: Posterior, departure: np.ndarray, sigma: np.ndarray, unknown: int) -> np.ndarray:
+    """The sigma (pixel,) of a heavy-tailed prior: as given, or wider where the measurement contradicts it.
+
+    Without its prior the unknown would be found a distance d from x_a, with variance u. The prior's variance
+    grows by whatever d^2 exceeds 3^2 (u + sigma^2).
+    """
+    variance = sigma[:, unknown] ** 2
+    measured_share = np.maximum(1 - posterior.variance(unknown) / variance, 1e-6)
+    distance = (departure[:, unknown] + posterior.step[:, unknown]) / measured_share
+    expected_variance = variance / measured_share  # u + sigma^2
+    return np.sqrt(variance + np.maximum(distance**2 - _TAIL_SIGMAS**2 * expected_variance, 0))

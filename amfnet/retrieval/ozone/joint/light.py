@@ -1,0 +1,107 @@
+"""A pixel's light at the emulator's nodes, with its derivatives.
+
+The pixel's radiance is I = (1 - f) I_clear + f I_cloud. With w = f I_cloud / I at each node, its Raman share
+and every derivative of ln I are (1 - w) times the ground's plus w times the cloud's.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from amfnet.emulator.weights import Weights, WideLight
+from amfnet.physics.layers import profile_above
+from amfnet.physics.records import Record
+from amfnet.physics.spectra import scaled_temperature
+from amfnet.retrieval.ozone.sensitivity import ALBEDO_ERROR, CLOUD_FRACTION_ERROR, nudged
+from amfnet.retrieval.pixels import Pixels
+
+_PRESSURE_STEP_HPA = 40.0  # of the finite difference: about what the fit resolves
+
+
+@dataclass(frozen=True)
+class Light(Record):
+    """Arrays (pixel, node), or a change in them."""
+
+    log_radiance: np.ndarray  #: elastic, per unit irradiance, in sr-1
+    raman_share: np.ndarray
+
+    def less(self, other: "Light", per: np.ndarray | float = 1.0) -> "Light":
+        return Light(
+            (self.log_radiance - other.log_radiance) / per, (self.raman_share - other.raman_share) / per
+        )
+
+
+@dataclass(frozen=True)
+class LinearLight(Record):
+    """The light, and how it responds."""
+
+    light: Light
+    by_layer: (
+        np.ndarray
+    )  #: (pixel, layer, node): d ln I per DU in each Umkehr layer, counted from 1013.25 hPa
+    by_temperature: np.ndarray  #: (pixel, node): d ln I per K in every layer
+    by_cloud_pressure: Light  #: per hPa
+    # What an error of one sigma in an input that is not fitted would bring.
+    from_cloud_fraction: Light
+    from_albedo: Light
+    above_ground: np.ndarray  #: (pixel, layer): the share of each layer's ozone that lies above the ground
+
+
+class _Mixed(NamedTuple):
+    light: Light
+    cloud_weight: np.ndarray  #: (node, pixel): w
+
+
+def _mixed(fraction: np.ndarray, clear: WideLight, cloud: WideLight) -> _Mixed:
+    from_cloud = fraction * np.exp(cloud.log_radiance)
+    radiance = from_cloud + (1 - fraction) * np.exp(clear.log_radiance)
+    weight = from_cloud / radiance
+    share = clear.raman_share + weight * (cloud.raman_share - clear.raman_share)
+    return _Mixed(Light(np.log(radiance).T, share.T), weight)
+
+
+def _absorption(weights: Weights, temperature_k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The optical depth of 1 DU (layer, node, pixel) at temperatures (pixel, layer), and its change per K."""
+    basis = weights.wide_basis
+    assert basis is not None
+    constant, linear, square = basis.ozone.at(basis.nodes_nm).astype(np.float32)[..., None]
+    scaled = scaled_temperature(temperature_k).T[:, None]
+    per_kelvin = scaled_temperature(temperature_k + 1).T[:, None] - scaled
+    return constant + scaled * (linear + scaled * square), (linear + 2 * scaled * square) * per_kelvin
+
+
+def linear_light(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> LinearLight:
+    """For these profiles (pixel, layer), at the pixels' temperatures.
+
+    Ozone's derivatives come from the emulator's layer AMFs: d ln I / d x = -AMF sigma(T) for the part of a
+    layer above the floor. Those of cloud and ground are finite differences.
+    """
+    assert pixels.temperature_k is not None
+    clear = weights.spectrum(pixels.clear(profile_du), jacobians=True)
+    cloud = weights.spectrum(pixels.overcast(profile_du), jacobians=True)
+    assert clear.layer_amf is not None and cloud.layer_amf is not None
+    fraction = pixels.cloud_fraction
+    light, cloud_weight = _mixed(fraction, clear, cloud)
+
+    above_ground = profile_above(profile_du, pixels.pressure_hpa) / profile_du
+    above_cloud = profile_above(profile_du, pixels.cloud_pressure_hpa) / profile_du
+    path = (1 - cloud_weight) * clear.layer_amf * above_ground.T[:, None]
+    path += cloud_weight * cloud.layer_amf * above_cloud.T[:, None]
+    depth, depth_per_kelvin = _absorption(weights, pixels.temperature_k)
+
+    pressure = nudged(pixels.cloud_pressure_hpa, _PRESSURE_STEP_HPA, *weights.domain["pressure_hpa"])
+    other_cloud = weights.spectrum(pixels.scenes(pixels.cloud_albedo, pressure, profile_du))
+    albedo = nudged(pixels.albedo, ALBEDO_ERROR.where(pixels.albedo_assumed), *weights.domain["albedo"])
+    other_ground = weights.spectrum(pixels.scenes(albedo, pixels.pressure_hpa, profile_du))
+    other_fraction = nudged(fraction, CLOUD_FRACTION_ERROR.where(pixels.cloud_fraction_assumed), 0, 1)
+    pressure_step = (pressure - pixels.cloud_pressure_hpa)[:, None]
+    return LinearLight(
+        light=light,
+        by_layer=-(path * depth).transpose(2, 0, 1),
+        by_temperature=-np.einsum("lnp,pl->pn", path * depth_per_kelvin, profile_du),
+        by_cloud_pressure=_mixed(fraction, clear, other_cloud).light.less(light, pressure_step),
+        from_cloud_fraction=_mixed(other_fraction, clear, cloud).light.less(light),
+        from_albedo=_mixed(fraction, other_ground, cloud).light.less(light),
+        above_ground=above_ground,
+    )
