@@ -2,9 +2,11 @@ import netCDF4
 import numpy as np
 import pytest
 
+import amfnet
 from amfnet.data.instruments.tropomi_slit import read_tropomi_slit
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
+from tests.scenes import orbit
 
 OFFSETS = np.linspace(-1.2, 1.2, 257)
 
@@ -47,3 +49,15 @@ def test_files_that_cannot_serve_are_named(tmp_path):
     netCDF4.Dataset(tmp_path / "b.nc", "w").close()
     with pytest.raises(InputError, match="is not TROPOMI's slit file"):
         read_tropomi_slit(tmp_path / "b.nc")
+
+
+def test_as_slit_it_gives_the_columns_of_the_same_slit_stated_in_level_1(tmp_path):
+    level1 = orbit(scanlines=7, rows=3).isel(scanline=[3])
+    assert np.ptp(level1.slit_fwhm.values) > 0.01
+    path = write_slit(tmp_path / "a.nc", level1.slit_fwhm.values, level1.slit_shape.values[:, None, None])
+    tabulated = amfnet.retrieve(
+        level1.drop_vars(["slit_fwhm", "slit_shape"]), algorithm="spectral", slit=path
+    )
+    np.testing.assert_allclose(tabulated.slit_fwhm, level1.slit_fwhm, atol=0.003)
+    expected = amfnet.retrieve(level1, algorithm="spectral").ozone_total_column
+    np.testing.assert_allclose(tabulated.ozone_total_column, expected, atol=0.5)
