@@ -33,6 +33,7 @@ _LEAST_LINKED_SHARE = 0.8
 _LEAST_WRONG_SHARE = 0.3  # Of the pixels, for an azimuth to be contradicted.
 _HIGH_SUN_DEG = 10.0  # Nearer to the zenith the sun's azimuth turns fast, and hardly matters.
 _CLOCK_STEP_MINUTES = 2
+_NEAR_WHOLE_HOURS = 0.3  # Clocks are wrong by whole hours, and the fit of a short swath is rough.
 
 #: Other conventions, each with what turns an azimuth of it into amfnet's.
 _AZIMUTH_CONVENTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -169,8 +170,7 @@ def _zenith_cause(sample: _Sample, expected: np.ndarray) -> str:
     )
     shifted = solar_position(time - shifts[:, None, None], latitude, longitude)
     best = int(np.argmin([_sun_misfit(sample, *sun) for sun in zip(*shifted, strict=True)]))
-    hours = shifts[best] / np.timedelta64(1, "h")
-    direction = "off" if abs(hours) > 11.9 else "ahead of UTC" if hours > 0 else "behind UTC"
+    clock_error = _clock_error(shifts[best] / np.timedelta64(1, "h"))
 
     _, azimuth = solar_position(time, latitude, longitude)
     causes = {
@@ -178,12 +178,20 @@ def _zenith_cause(sample: _Sample, expected: np.ndarray) -> str:
         "the longitudes count west": solar_position(time, latitude, -longitude),
         "the latitudes count south": solar_position(time, -latitude, longitude),
         "the times are local solar time, not UTC": solar_position(time - local_lead, latitude, longitude),
-        f"the times are {abs(hours):.1f} hours {direction}": (shifted[0][best], shifted[1][best]),
+        f"the times are {clock_error}": (shifted[0][best], shifted[1][best]),
     }
     cause = min(causes, key=lambda text: _sun_misfit(sample, *causes[text]))
     if _misfit(sample.solar_zenith, causes[cause][0]) <= ZENITH_TOLERANCE_DEG / 2:
         return f"probably {cause}"
     return "check the date, the time's epoch and the positions"
+
+
+def _clock_error(hours: float) -> str:
+    """A clock's lead over UTC, in words."""
+    whole = round(hours)
+    size = abs(whole if whole and abs(hours - whole) <= _NEAR_WHOLE_HOURS else round(hours, 1))
+    direction = "off" if size == 12 else "ahead of UTC" if hours > 0 else "behind UTC"
+    return f"about {size:g} {'hour' if size == 1 else 'hours'} {direction}"
 
 
 def _sun_misfit(sample: _Sample, zenith: np.ndarray, azimuth: np.ndarray) -> float:

@@ -47,10 +47,11 @@ def test_true_geometry_agrees_and_a_reversed_azimuth_is_named(seed):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("time", lambda time: time + np.timedelta64(12, "h"), "times are 12.0 hours off"),
-        ("time", lambda time: time - np.timedelta64(12, "h"), "times are 12.0 hours off"),
-        ("time", lambda time: time + np.timedelta64(9, "h"), "9.0 hours ahead of UTC"),
-        ("time", lambda time: time - np.timedelta64(1, "h"), "1.0 hours behind UTC"),
+        ("time", lambda time: time + np.timedelta64(12, "h"), "about 12 hours off"),
+        ("time", lambda time: time - np.timedelta64(12, "h"), "about 12 hours off"),
+        ("time", lambda time: time + np.timedelta64(9, "h"), "9 hours ahead of UTC"),
+        ("time", lambda time: time - np.timedelta64(1, "h"), "about 1 hour behind UTC"),
+        ("time", lambda time: time - np.timedelta64(5, "h"), "5 hours behind UTC"),
         ("time", lambda time: time + np.timedelta64(90, "D"), "check the date"),
         ("solar_zenith_angle", lambda zenith: 90 - zenith, "the sun's elevation"),
         ("solar_azimuth_angle", lambda azimuth: azimuth - 180, "from the sun to the pixel"),
@@ -80,7 +81,7 @@ def test_fills_neither_hide_nor_make_a_contradiction():
     level1 = orbits.polar()
     level1.latitude[0], level1.viewing_zenith_angle[:, 3], level1.time.values[4] = -999, np.nan, "NaT"
     assert geometry_notes(level1) == []
-    assert "12.0 hours" in geometry_notes(changed(level1, "time", lambda t: t + np.timedelta64(12, "h")))[0]
+    assert "12 hours" in geometry_notes(changed(level1, "time", lambda t: t + np.timedelta64(12, "h")))[0]
     assert geometry_notes(changed(level1, "latitude", lambda latitude: latitude * np.nan)) == []
 
 
