@@ -59,6 +59,7 @@ class Swath:
     ground_pixel: np.ndarray  #: all the file's scan positions, used or not
     pixels: pd.DataFrame  #: from good_pixels, less those that an earlier file had; never empty
     product: xr.Dataset  #: from open_product: every pixel, good or not
+    source: Level2  #: the file or Dataset, for what ``product`` lacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,9 @@ class ProductFiles:
                 pixels = self._without_repeats(entry, pixels, *finder.find(entry.path, pixels, next_start))
             if len(pixels):
                 any_pixel = True
-                yield Swath(entry.path, start, product["ground_pixel"].to_numpy(), pixels, product)
+                yield Swath(
+                    entry.path, start, product["ground_pixel"].to_numpy(), pixels, product, entry.level2
+                )
         if not self._entries:
             raise InputError(_NONE_READ)
         if not any_pixel:
