@@ -57,10 +57,9 @@ def _use_as_defaults(context: typer.Context, path: Path | None) -> None:
         typed = [_as_typed(path, name, one) for one in values]
         defaults[name] = typed if option.multiple else typed[0]
         try:
-            for text in typed:
-                option.type.convert(text, option, context)
+            option.process_value(context, defaults[name])
         except typer.BadParameter as error:
-            raise InputError(f"{path}: {key}: {error.message}") from None
+            raise InputError(f"{path}: {key}: {error.message.removeprefix('Value error, ')}") from None
     context.default_map = defaults
 
 
