@@ -120,24 +120,24 @@ def write_radiance(path, level1, instrument="TROPOMI", band=None, noise_db=None)
     return path
 
 
-def write_irradiance(path, level1, instrument="TROPOMI"):
+def write_irradiance(path, level1, instrument="TROPOMI", band=None, mode="w"):
     omi = instrument == "OMI"
-    mode = f"BAND{2 if omi else 3}_IRRADIANCE/STANDARD_MODE"
+    group = f"BAND{band or (2 if omi else 3)}_IRRADIANCE/STANDARD_MODE"
     dims = ("time", "scanline", "pixel", "spectral_channel")
-    with netCDF4.Dataset(path, "w") as file:
-        put(file, f"{mode}/OBSERVATIONS/irradiance", dims, level1.irradiance, units="mol.m-2.nm-1.s-1")
+    with netCDF4.Dataset(path, mode) as file:
+        put(file, f"{group}/OBSERVATIONS/irradiance", dims, level1.irradiance, units="mol.m-2.nm-1.s-1")
         put(
             file,
-            f"{mode}/OBSERVATIONS/spectral_channel_quality",
+            f"{group}/OBSERVATIONS/spectral_channel_quality",
             dims,
             np.zeros(level1.irradiance.shape),
             "u1",
         )
-        _clock(file, f"{mode}/OBSERVATIONS", level1.time.values[:1], omi)
+        _clock(file, f"{group}/OBSERVATIONS", level1.time.values[:1], omi)
         if omi:
-            _polynomial(file, mode, level1.wavelength.values, dims[:3], 1)
+            _polynomial(file, group, level1.wavelength.values, dims[:3], 1)
         else:
-            put(file, f"{mode}/INSTRUMENT/calibrated_wavelength", ("time", *dims[2:]), level1.wavelength)
+            put(file, f"{group}/INSTRUMENT/calibrated_wavelength", ("time", *dims[2:]), level1.wavelength)
     return path
 
 
