@@ -6,7 +6,7 @@ spike.
 
 import numpy as np
 
-from amfnet.retrieval.fit.least_squares import Pixels, Solution, solve
+from amfnet.retrieval.fit.least_squares import Model, Pixels, Solution, solve
 from amfnet.retrieval.fit.references import References
 from amfnet.retrieval.fit.spikes import LEAST_SPIKE, SPIKE_SIGMAS, tempered, worst_channel
 
@@ -18,15 +18,10 @@ _BRIGHTEST_SHARE = 0.3  # of the channels are tried for saturation,
 _PLATEAU = 0.01  # and any others this near to the brightest
 
 
-def _rms(residual: np.ndarray, good: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("pc,pc->p", residual * good, residual) / np.count_nonzero(good, axis=1))
-
-
-def _scatter(residual: np.ndarray, weights: np.ndarray, unknowns: int) -> np.ndarray:
-    """(pixel,): the standard deviation of a channel of mean weight; NaN if too few are left to tell."""
-    count = np.count_nonzero(weights, axis=1)
-    freedom = np.where(count >= unknowns + _LEAST_FREEDOM, count - unknowns, np.nan)
-    return np.sqrt(np.vecdot(residual * weights, residual) / freedom * count / weights.sum(axis=1))
+def _variance(found: Solution, model: Model) -> np.ndarray:
+    """(pixel,): that of a channel of weight 1, by the residual; NaN if too few channels are left to tell."""
+    freedom = found.channels - model.unknowns
+    return found.chi_squared / np.where(freedom >= _LEAST_FREEDOM, freedom, np.nan)
 
 
 def _saturated(references: References, pixels: Pixels) -> np.ndarray:
@@ -40,8 +35,7 @@ def _saturated(references: References, pixels: Pixels) -> np.ndarray:
 
     weights = pixels.weights * ~tried
     found = solve(references.fuller_model, pixels._replace(weights=weights), spread=True)
-    mean_weight = weights.sum(axis=1) / np.count_nonzero(weights, axis=1)
-    variance = _scatter(found.residual, weights, references.fuller_model.unknowns) ** 2 * mean_weight
+    variance = _variance(found, references.fuller_model)
     sigma = np.sqrt(variance[:, None] * (1 / pixels.weights + found.spread))
     shortfall = -found.residual * tried
     clear = shortfall > np.maximum(SPIKE_SIGMAS * sigma, LEAST_SPIKE)
@@ -50,7 +44,7 @@ def _saturated(references: References, pixels: Pixels) -> np.ndarray:
     return (level >= ceiling - LEAST_SPIKE) & (shortfall > 0) & (clear.sum(axis=1, keepdims=True) > 1)
 
 
-def _spikes(references: References, pixels: Pixels, noise: np.ndarray) -> np.ndarray:
+def _spikes(references: References, pixels: Pixels, noise_stated: np.ndarray) -> np.ndarray:
     """The mask of spikes, by the generalised ESD test (Rosner 1983).
 
     Several spikes hide each other, by raising the scatter. So the worst channel is taken out again and again
@@ -63,24 +57,39 @@ def _spikes(references: References, pixels: Pixels, noise: np.ndarray) -> np.nda
         now = pixels.picked(active)._replace(weights=weights[active])
         found = solve(model, now, spread=True)
         # A spike may drive the shift far off, so it is judged by the fit that is really made without it.
-        clear = active[taken_out > SPIKE_SIGMAS * _scatter(found.residual, now.weights, model.unknowns)]
+        scatter = np.sqrt(_variance(found, model) * found.channels / found.total_weight)
+        clear = active[taken_out > SPIKE_SIGMAS * scatter]
         spikes[clear] = (weights[clear] == 0) & (pixels.weights[clear] > 0)
         worst, deviation, _ = worst_channel(
             found.residual, now.weights, model.unknowns, found.spread * now.weights
         )
         weights[active, worst] = 0
-        large = deviation > np.maximum(LEAST_SPIKE, _DOUBTFUL_SIGMAS * noise[active])
+        noise = np.hypot(found.noise(noise_stated[active]), references.atlas_rms[now.row])
+        large = deviation > np.maximum(LEAST_SPIKE, _DOUBTFUL_SIGMAS * noise)
         active, taken_out = active[large], deviation[large]
         if not active.size:
             break
     return spikes
 
 
-def stated_noise(weights: np.ndarray, stated: np.ndarray) -> np.ndarray:
-    """(pixel,): the rms of the weighted residual that the noise alone gives; 0 where it is not ``stated``."""
-    return np.where(stated, np.sqrt(np.count_nonzero(weights, axis=1) / weights.sum(axis=1)), 0).astype(
-        np.float32
+def _doubtful(
+    references: References, pixels: Pixels, found: Solution, noise_stated: np.ndarray
+) -> np.ndarray:
+    """The indices of the pixels whose fit has a misfit, or a channel that stands out."""
+    noise = np.hypot(found.noise(noise_stated), references.atlas_rms[pixels.row])
+    doubtful = ~(found.rms < LEAST_SPIKE + _MISFIT_NOISE_RATIO * noise)
+    # Few pixels have any large deviation, and this finds them sooner than ``worst_channel``.
+    squares = np.square(found.residual)
+    squares *= pixels.weights
+    squares /= (1 - references.leverage)[pixels.row]
+    least = np.maximum(LEAST_SPIKE, _DOUBTFUL_SIGMAS * noise) ** 2 * found.total_weight / found.channels
+    some = np.unique(np.flatnonzero(squares > least[:, None]) // squares.shape[1])
+    leverage = references.leverage[pixels.row[some]]
+    _, _, sigmas = worst_channel(
+        found.residual[some], pixels.weights[some], references.model.unknowns, leverage
     )
+    doubtful[some] |= sigmas > _DOUBTFUL_SIGMAS
+    return np.flatnonzero(doubtful & (found.channels > references.model.unknowns))
 
 
 def bad_channels(
@@ -88,24 +97,20 @@ def bad_channels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the pixels that have bad channels, and the mask (those pixels, channel).
 
-    ``found`` is the fit with all channels. Only pixels whose residual gives cause for doubt are searched.
+    ``found`` is the fit with all channels. Only pixels that both it and the fuller model's fit leave in doubt
+    are searched.
     """
-    atlas_rms = references.atlas_rms[pixels.row]
-    noise = np.hypot(stated_noise(pixels.weights, noise_stated), atlas_rms)
-    leverage = references.leverage[pixels.row]
-    _, deviation, sigmas = worst_channel(found.residual, pixels.weights, references.model.unknowns, leverage)
-    outlier = (sigmas > _DOUBTFUL_SIGMAS) & (deviation > np.maximum(LEAST_SPIKE, _DOUBTFUL_SIGMAS * noise))
-    misfit = ~(_rms(found.residual, pixels.weights > 0) < LEAST_SPIKE + _MISFIT_NOISE_RATIO * noise)
-    doubtful = np.flatnonzero(
-        (outlier | misfit) & (np.count_nonzero(pixels.weights, axis=1) > references.model.unknowns)
-    )
+    doubtful = _doubtful(references, pixels, found, noise_stated)
+    if doubtful.size:
+        suspects = pixels.picked(doubtful)
+        fuller = solve(references.fuller_model, suspects)
+        doubtful = doubtful[_doubtful(references, suspects, fuller, noise_stated[doubtful])]
     if not doubtful.size:
         return doubtful, np.zeros((0, pixels.weights.shape[1]), bool)
 
     suspects = pixels.picked(doubtful)
     suspects = suspects._replace(weights=tempered(suspects.weights))
-    noise = np.hypot(stated_noise(suspects.weights, noise_stated[doubtful]), atlas_rms[doubtful])
     bad = _saturated(references, suspects)
-    bad |= _spikes(references, suspects._replace(weights=suspects.weights * ~bad), noise)
+    bad |= _spikes(references, suspects._replace(weights=suspects.weights * ~bad), noise_stated[doubtful])
     spoilt = bad.any(axis=1)
     return doubtful[spoilt], bad[spoilt]

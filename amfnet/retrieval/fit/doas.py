@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from amfnet.physics.records import Record
-from amfnet.retrieval.fit.bad_channels import bad_channels, stated_noise
+from amfnet.retrieval.fit.bad_channels import bad_channels
 from amfnet.retrieval.fit.calibration import Calibration
 from amfnet.retrieval.fit.least_squares import Pixels, Solution, solve
 from amfnet.retrieval.fit.radiances import Radiances, sampled
@@ -90,8 +90,8 @@ class _Block:
             np.zeros(row.size) if measured.known_shift_nm is None else measured.known_shift_nm.ravel()
         )
 
-        good = weights > 0
-        self._level = values.sum(axis=1) / np.maximum(np.count_nonzero(good, axis=1), 1).astype(np.float32)
+        good = np.sign(weights)
+        self._level = np.vecdot(values, good) / np.maximum(np.vecdot(good, good), 1)
         values -= self._level[:, None] * good  # Values about 0 keep float32 precise.
         self._pixels = Pixels(row, values, weights, self._known_nm / references.reach_nm)
 
@@ -103,67 +103,79 @@ class _Block:
             found.overwrite(spoilt, solve(references.model, self._pixels.picked(spoilt)))
         self._found = _moved_to_the_grid(references, self._pixels, found)
 
-        self._noise_rms = stated_noise(weights, spectra.noise_stated.ravel())
+        self._noise_rms = found.noise(spectra.noise_stated.ravel())
         self._good = weights > 0
-        self._count = np.count_nonzero(self._good, axis=1).astype(np.float32)
         self._offset, self._offset_slant_variance = np.zeros((2, *self._shape), np.float32)
 
     def _by_row(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*self._shape, *values.shape[1:])
 
-    def _model(self) -> np.ndarray:
-        return self._found.unshifted + self._level[:, None]
-
-    def offset_evidence(self) -> Evidence:
-        """Of the whole offset, with what is already taken off."""
-        flat = self._model(), self._found.residual, self._pixels.weights, self._noise_rms
-        left = evidence(self._references, *map(self._by_row, flat))
-        sound = self._by_row(self._found.settled) & (self._good_share() >= LEAST_GOOD_SHARE)
-        return left._replace(offset=np.where(sound, left.offset + self._offset, np.nan))
+    def offset_evidence(self, rows: np.ndarray) -> Evidence:
+        """Of the whole offset in these rows, with what is already taken off."""
+        found = self._found
+        unshifted, level, residual, weights, noise, settled = (
+            self._by_row(values)[rows]
+            for values in (
+                found.unshifted,
+                self._level,
+                found.residual,
+                self._pixels.weights,
+                self._noise_rms,
+                found.settled,
+            )
+        )
+        left = evidence(self._references, rows, unshifted + level[..., None], residual, weights, noise)
+        sound = settled & (self._good_share()[rows] >= LEAST_GOOD_SHARE)
+        return left._replace(offset=np.where(sound, left.offset + self._offset[rows], np.nan))
 
     def take_off(self, stray_light: StrayLight) -> None:
         """Fit again the pixels that have stray light, without it."""
-        for _ in range(_OFFSET_PASSES):
-            found = self.offset_evidence()
-            offset, variance = stray_light.offsets(found)
-            per_offset = np.vecdot(self._by_row(self._found.gains[:, 0]), found.term)
-            self._offset_slant_variance = np.where(variance > 0, variance * per_offset**2, 0)
-            more = (offset - self._offset).ravel()
-            which = np.flatnonzero((np.abs(more) > _SETTLED_OFFSET) & np.isfinite(found.offset).ravel())
-            if not which.size:
+        rows = stray_light.concerned(self._references, self._by_row(self._found.residual * self._good))
+        pixel = self._by_row(np.arange(self._level.size))[rows]
+        for _ in range(_OFFSET_PASSES if rows.size else 0):
+            found = self.offset_evidence(rows)
+            offset, variance = stray_light.offsets(rows, found)
+            per_offset = np.vecdot(self._found.gains[pixel, 0], found.term)
+            self._offset_slant_variance[rows] = np.where(variance > 0, variance * per_offset**2, 0)
+            more = offset - self._offset[rows]
+            changed = (np.abs(more) > _SETTLED_OFFSET) & np.isfinite(found.offset)
+            if not changed.any():
                 break
-            pixels, flat_offset = self._pixels.picked(which), self._offset.reshape(-1)
-            radiance = np.exp(pixels.values + self._level[which, None] + self._references.log_sun[pixels.row])
-            # The mean radiance is of the light that is left, so that the shares add up.
-            taken = more[which] / (1 + more[which]) * found.mean_radiance.ravel()[which]
-            pixels.values[:] += np.log1p(
-                -taken[:, None] / radiance, where=self._good[which], out=0 * radiance
-            )
-            self._pixels.values[which] = pixels.values
-            again = solve(self._references.model, pixels)
-            self._found.overwrite(which, _moved_to_the_grid(self._references, pixels, again))
-            flat_offset[which] += more[which]
+            # The mean radiance holds the light that is to go, and an offset is a share of what stays.
+            self._subtract(pixel[changed], (more / (1 + more) * found.mean_radiance)[changed])
+            self._offset[rows] += np.where(changed, more, 0)
+
+    def _subtract(self, which: np.ndarray, radiance: np.ndarray) -> None:
+        """Take a radiance off every channel of these pixels, and fit them again."""
+        pixels = self._pixels.picked(which)
+        whole = np.exp(pixels.values + self._level[which, None] + self._references.log_sun[pixels.row])
+        pixels.values[:] += np.where(self._good[which], np.log1p(-radiance[:, None] / whole), 0)
+        self._pixels.values[which] = pixels.values
+        again = solve(self._references.model, pixels)
+        self._found.overwrite(which, _moved_to_the_grid(self._references, pixels, again))
 
     def _good_share(self) -> np.ndarray:
-        return self._by_row(self._count) / np.maximum(self._references.fitted.sum(axis=1), 1)[:, None]
+        return (
+            self._by_row(self._found.channels) / np.maximum(self._references.fitted.sum(axis=1), 1)[:, None]
+        )
 
     def _slant_errors(self) -> np.ndarray:
         """They follow from the stated noise, or from the residual where that is larger."""
-        found, freedom = self._found, np.maximum(self._count - self._references.model.unknowns, 1)
-        by_residual = np.vecdot(found.residual * self._pixels.weights, found.residual) / freedom
+        found = self._found
+        by_residual = found.chi_squared / np.maximum(found.channels - self._references.model.unknowns, 1)
         variances = found.variances[:, :_RING] * np.maximum(by_residual, self._noise_rms > 0)[:, None]
         variances[:, 0] += self._offset_slant_variance.ravel()
         return np.sqrt(variances)
 
     def result(self) -> Fit:
-        found, by_row, good, model = self._found, self._by_row, self._good, self._model()
+        found, by_row, good = self._found, self._by_row, self._good
+        model = found.unshifted + self._level[:, None]
         shift_nm, squeeze_nm = found.registration.T * np.float32(self._references.reach_nm)
         in_limits = np.abs(shift_nm - self._known_nm) < MAX_SHIFT_NM + _SHIFT_SLACK_NM
-        residual = found.residual * good
         brightness_gain = self._references.brightness[:, None] * by_row(good)
-        red_channels = brightness_gain.sum(axis=-1)
+        red_channels = np.vecdot(brightness_gain, brightness_gain)
         brightness_gain /= np.maximum(red_channels, 1)[..., None]
-        brightness = np.vecdot(brightness_gain, by_row(model + residual))
+        brightness = np.vecdot(brightness_gain, by_row(model + found.residual))
         return Fit(
             slant_columns=by_row(found.amounts[:, :_RING]),
             slant_errors=by_row(self._slant_errors()),
@@ -172,7 +184,7 @@ class _Block:
             squeeze_nm=by_row(squeeze_nm),
             registered=by_row(found.settled & in_limits),
             offset=self._offset,
-            rms=by_row(np.sqrt(np.vecdot(residual, residual) / self._count)),
+            rms=by_row(found.rms),
             noise_rms=by_row(self._noise_rms),
             good=by_row(good),
             good_share=self._good_share(),
@@ -211,14 +223,15 @@ def measure_stray_light(
     """From a sample of scanlines. None with no irradiance: the atlas's errors would pass for stray light."""
     if calibration.from_atlas:
         return None
-    count = int(np.clip(_SAMPLED_PIXELS // len(references.fitted), *_SAMPLED_SCANLINES))
+    rows = np.arange(len(references.fitted))
+    count = int(np.clip(_SAMPLED_PIXELS // rows.size, *_SAMPLED_SCANLINES))
     with np.errstate(all="ignore"):
         block = _Block(references, sampled(level1, calibration.channels, count, _SAMPLED_ZENITH_DEG))
-        first = StrayLight.of_sample(block.offset_evidence())
+        first = StrayLight.of_sample(block.offset_evidence(rows))
         if not first.share.any():
             return first
         block.take_off(first)
-        return StrayLight.of_sample(block.offset_evidence())
+        return StrayLight.of_sample(block.offset_evidence(rows))
 
 
 def by_pixel(values: np.ndarray) -> np.ndarray:

@@ -19,7 +19,6 @@ import numpy as np
 from amfnet._runtime.compiled import compiled, step
 
 SERIES_TERMS = 11  # powers 0 to 10, which follow a slit of 0.27 nm to 1e-4
-MAX_UNKNOWNS = 16  # the normal matrix has this fixed width, so that its rows are whole SIMD vectors
 CHANNEL_MULTIPLE = 32  # the channels are padded to this, so that no loop has a scalar remainder
 MAX_STEPS = 16
 # In units of the series' reach, of about 0.2 nm.
@@ -64,12 +63,20 @@ class Solution(NamedTuple):
     variances: np.ndarray  #: of the amounts, were the weights inverse variances
     registration: np.ndarray  #: (..., 2): shift and squeeze
     settled: np.ndarray  #: the steps converged, within the series' reach
+    channels: np.ndarray  #: how many have a weight
+    total_weight: np.ndarray
+    chi_squared: np.ndarray  #: the weighted sum of their squared residuals
+    rms: np.ndarray  #: of their residuals, unweighted
     residual: np.ndarray  #: (..., channel); in a channel that is left out, that of the prediction
     unshifted: np.ndarray  #: (..., channel): the fitted y, as it would be with no shift
     #: (..., 2, channel): change in the first and the last term's amount per unit y, with no shift
     gains: np.ndarray
     #: (..., channel): J (J' W J)^-1 J', the variance of the fitted spectrum; with no pixels if not wanted
     spread: np.ndarray
+
+    def noise(self, stated: np.ndarray) -> np.ndarray:
+        """That of a channel of mean weight, where the weights are ``stated`` inverse variances; else 0."""
+        return np.where(stated, np.sqrt(self.channels / self.total_weight), np.float32(0))
 
     def overwrite(self, which: np.ndarray, better: "Solution") -> None:
         """Put in another solution of some of the pixels. Neither may have a spread."""
@@ -84,12 +91,12 @@ class _Work(NamedTuple):
     terms: np.ndarray  #: (term + 1, channel): each T_k, then S, at the present shift
     slopes: np.ndarray  #: their derivatives by the shift
     jacobian: np.ndarray  #: (unknown, channel)
-    inverse: np.ndarray  #: of the normal matrix, in the corner of a square of MAX_UNKNOWNS
+    inverse: np.ndarray  #: (unknown, unknown): of the normal matrix
     y: np.ndarray  #: (channel,), as are the next three
     weights: np.ndarray
     residual: np.ndarray
     spare: np.ndarray
-    products: np.ndarray  #: (MAX_UNKNOWNS,), as is the next
+    products: np.ndarray  #: (unknown,), as is the next
     change: np.ndarray
 
 
@@ -133,24 +140,27 @@ def _project(vectors: np.ndarray, count: int, onto: np.ndarray, products: np.nda
 @step
 def _times_inverse(work: _Work, vector: np.ndarray) -> None:
     """work.change = (J' W J)^-1 vector, for a vector that may leave out trailing zeros."""
-    for j in range(MAX_UNKNOWNS):
-        work.change[j] = 0
-    for k in range(vector.size):
-        for j in range(MAX_UNKNOWNS):
-            work.change[j] += vector[k] * work.inverse[k, j]
+    _project(work.inverse, len(work.inverse), vector, work.change)
 
 
 @step
-def _invert(matrix: np.ndarray, size: int, pivot_row: np.ndarray) -> None:
-    """Invert a positive definite matrix in place, by Gauss-Jordan elimination."""
+def _invert(matrix: np.ndarray, column: np.ndarray) -> None:
+    """Invert a positive definite matrix in place, from its lower triangle, by sweeps (Goodnight 1979)."""
+    size = len(matrix)
     for k in range(size):
         pivot = _ONE / matrix[k, k]
-        for j in range(MAX_UNKNOWNS):
-            pivot_row[j] = (_ONE if j == k else matrix[k, j]) * pivot
         for i in range(size):
-            factor, kept = (-_ONE, _ZERO) if i == k else (matrix[i, k], _ONE)
-            for j in range(MAX_UNKNOWNS):
-                matrix[i, j] = (_ZERO if j == k else kept) * matrix[i, j] - factor * pivot_row[j]
+            column[i] = matrix[max(i, k), min(i, k)]
+        for i in range(size):
+            factor = column[i] * pivot
+            for j in range(i + 1):
+                matrix[i, j] -= factor * column[j]
+        for i in range(size):
+            matrix[max(i, k), min(i, k)] = column[i] * pivot
+        matrix[k, k] = -pivot
+    for i in range(size):
+        for j in range(i + 1):
+            matrix[i, j] = matrix[j, i] = -matrix[i, j]
 
 
 @step
@@ -181,9 +191,7 @@ def _linearise(work: _Work, position: np.ndarray, at_shift: int) -> None:
         _multiply(jacobian[k], work.weights, work.spare)
         _project(jacobian, k + 1, work.spare, normal[k])
         normal[k, k] += _RIDGE
-        for j in range(k):
-            normal[j, k] = normal[k, j]
-    _invert(normal, len(jacobian), work.change)
+    _invert(normal, work.change)
 
 
 @step
@@ -197,7 +205,7 @@ def _improve(work: _Work, at_shift: int) -> float:
 
     _multiply(work.residual, work.weights, work.spare)
     _project(work.jacobian, size, work.spare, work.products)
-    _times_inverse(work, work.products[:size])
+    _times_inverse(work, work.products)
     _add(work.change, work.jacobian, size, -_ONE, work.residual)
     for k in range(size):
         unknowns[k] += work.change[k]
@@ -227,12 +235,22 @@ def _converge(work: _Work, series: np.ndarray, position: np.ndarray, at_shift: i
 
 @step
 def _report(work: _Work, series: np.ndarray, to_amounts: np.ndarray, found: Solution, pixel: int) -> None:
-    """Amounts, variances and spectra."""
+    """Amounts, variances, sums and spectra."""
     terms = len(to_amounts)
     _project(to_amounts, terms, work.unknowns[:terms], found.amounts[pixel])
     for k in range(terms):
         _times_inverse(work, to_amounts[k])
         _project(to_amounts[k:], 1, work.change[:terms], found.variances[pixel, k:])
+
+    count, total_weight, chi_squared, squares = _ZERO, _ZERO, _ZERO, _ZERO
+    for i in range(work.y.size):
+        weight, square = work.weights[i], work.residual[i] * work.residual[i]
+        count += np.float32(weight > 0)
+        total_weight += weight
+        chi_squared += weight * square
+        squares += np.float32(weight > 0) * square
+    found.channels[pixel], found.total_weight[pixel] = count, total_weight
+    found.chi_squared[pixel], found.rms[pixel] = chi_squared, np.sqrt(squares / count)
 
     _copy(work.residual, found.residual[pixel])
     unshifted = found.unshifted[pixel]
@@ -298,26 +316,28 @@ def solve(model: Model, pixels: Pixels, *, spread: bool = False) -> Solution:
 
     (count, channels), terms, padded = pixels.values.shape, model.to_amounts.shape[1], model.position.shape[1]
     size = model.unknowns
-    if size > MAX_UNKNOWNS:
-        raise ValueError(f"a fit has at most {MAX_UNKNOWNS} unknowns, not {size}")
     work = _Work(
-        unknowns=zeros(MAX_UNKNOWNS),
+        unknowns=zeros(size),
         terms=zeros(terms + 1, padded),
         slopes=zeros(terms + 1, padded),
         jacobian=zeros(size, padded),
-        inverse=zeros(MAX_UNKNOWNS, MAX_UNKNOWNS),
+        inverse=zeros(size, size),
         y=zeros(padded),
         weights=zeros(padded),
         residual=zeros(padded),
         spare=zeros(padded),
-        products=zeros(MAX_UNKNOWNS),
-        change=zeros(MAX_UNKNOWNS),
+        products=zeros(size),
+        change=zeros(size),
     )
     found = Solution(
         amounts=zeros(count, terms),
         variances=zeros(count, terms),
         registration=zeros(count, 2),
         settled=np.zeros(count, bool),
+        channels=zeros(count),
+        total_weight=zeros(count),
+        chi_squared=zeros(count),
+        rms=zeros(count),
         residual=zeros(count, channels),
         unshifted=zeros(count, channels),
         gains=zeros(count, 2, channels),

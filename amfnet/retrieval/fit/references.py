@@ -42,6 +42,7 @@ class References:
     #: (..., term): orthonormal vectors that span that model, shift, squeeze and one more power of the
     #: position
     fuller_span: np.ndarray
+    offset_signature: np.ndarray  #: of length 1: what that span leaves of an offset in the sun's spectrum
     reach_nm: float  #: the model's unit of shift, and the greatest that it holds for
     leverage: np.ndarray  #: how far a channel pulls an unweighted fit to itself, 0 to 1
     brightness: np.ndarray  #: 1 for the channels that give the reflectance, else 0
@@ -118,7 +119,7 @@ def references(setup: FitSetup, calibration: Calibration, convolve: Convolution)
     series = (fuller.reshape(-1, SERIES_TERMS) @ to_series).reshape(fuller.shape)
     unknowns = np.dstack([polynomial, terms[..., 0], sun[..., 1], sun[..., 1] * position])
     beyond = [term[..., 0] for term in further] + [polynomial[..., -1] * position]
-    span, _ = _orthonormal(np.dstack([unknowns, *beyond]), fitted)
+    span, _ = _orthonormal(np.dstack([unknowns, *beyond, np.exp(-log_sun[..., 0])]), fitted)
 
     reddest = np.where(fitted, calibration.wavelength_nm, 0).max(axis=1, keepdims=True)
     return References(
@@ -127,7 +128,8 @@ def references(setup: FitSetup, calibration: Calibration, convolve: Convolution)
         terms=_float32(terms[..., 0]),
         model=_model(series[:, :, : terms.shape[2]], sun, polynomial, fitted),
         fuller_model=_model(series, sun, polynomial, fitted),
-        fuller_span=_float32(span),
+        fuller_span=_float32(span[..., :-1]),
+        offset_signature=_float32(span[..., -1]),
         reach_nm=reach_nm,
         leverage=_float32(np.square(span[..., : unknowns.shape[-1]]).sum(axis=-1)),
         brightness=_float32(fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM)),

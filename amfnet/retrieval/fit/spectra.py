@@ -19,10 +19,16 @@ class Spectra(Record):
     noise_stated: np.ndarray  #: (row, scanline): the weights are inverse variances; else they are all 1
 
 
+def _count(mask: np.ndarray) -> np.ndarray:
+    """Along the last axis; several times as fast as numpy's own ways."""
+    return np.einsum("...c->...", mask.view(np.uint8), dtype=np.uint16)
+
+
 def clipped(signal: np.ndarray) -> np.ndarray:
     """The mask (..., channel) of saturated channels: those that share a spectrum's highest value."""
     highest = signal == np.fmax.reduce(signal, axis=-1, keepdims=True)
-    return highest & (np.count_nonzero(highest, axis=-1, keepdims=True) > 1)
+    highest[_count(highest) < 2] = False
+    return highest
 
 
 def log_spectra(
@@ -37,10 +43,14 @@ def log_spectra(
         # Dividing first keeps the logarithm small, where float32 is fine enough.
         values = np.log(radiance * np.exp(-log_reference)[:, None], dtype=np.float32, order="C")
         good = np.isfinite(values) & fitted[:, None] & ~clipped(radiance)
-        if noise is None:
-            return Spectra(np.where(good, values, 0), good.astype(np.float32), np.zeros(good.shape[:2], bool))
-        inverse_variance = np.square(radiance / noise, dtype=np.float32, order="C")
-    known = good & (inverse_variance < _GREATEST_WEIGHT) & (noise > 0)
-    stated = known.sum(axis=-1) >= LEAST_GOOD_SHARE * good.sum(axis=-1)
-    weights = np.where(stated[..., None], np.where(known, inverse_variance, 0), good)
-    return Spectra(np.where(weights > 0, values, 0), weights, stated)
+        stated, weights = np.zeros(good.shape[:2], bool), np.empty_like(values)
+        if noise is not None:
+            np.square(np.divide(radiance, noise, out=weights), out=weights)
+            known = good & (weights < _GREATEST_WEIGHT) & (weights > 0) & (noise > 0)
+            stated = _count(known) >= LEAST_GOOD_SHARE * _count(good)
+            known[~stated] = good[~stated]
+            good = known
+    weights[~stated] = 1
+    left_out = ~good
+    values[left_out] = weights[left_out] = 0
+    return Spectra(values, weights, stated)

@@ -28,6 +28,7 @@ _SIGNIFICANT_SIGMAS, _SHARED_SIGMAS = 3.0, 1.5
 # second.
 _SUSPECTED_OFFSETS = (0.012, 0.03)
 _OUTLIER_SIGMAS = 5.0  # one this far from the others stands for itself
+_HINT_SIGMAS = 3.5  # a rough estimate this far out has a pixel looked at closely
 _SCATTER_SIGMAS = 3.0  # by which chi^2 must exceed its expectation, for the values to differ in truth
 _GREATEST_OFFSET = 0.25  # more is no stray light; the fit is left to fail
 _LEAST_WEIGHT = 0.05  # of the mean: a noisier channel is left out, as the others count alike
@@ -50,20 +51,25 @@ class Evidence(NamedTuple):
 
 
 def evidence(
-    references: References, model: np.ndarray, residual: np.ndarray, weights: np.ndarray, noise: np.ndarray
+    references: References,
+    rows: np.ndarray,
+    model: np.ndarray,
+    residual: np.ndarray,
+    weights: np.ndarray,
+    noise: np.ndarray,
 ) -> Evidence:
     """The offset that is left in each fit.
 
-    ``model``, the fitted ln(radiance / reference), ``residual`` and ``weights`` are (row, scanline, channel).
-    ``noise`` (row, scanline) is the stated rms of the residual, or 0.
+    ``model``, the fitted ln(radiance / reference), ``residual`` and ``weights`` are (row, scanline, channel),
+    for these ``rows``. ``noise`` (row, scanline) is the stated rms of the residual, or 0.
 
         offset = p . residual / p . p
 
     where p is what the ``fuller_span`` leaves of the offset's term. The term comes from the model, as the
     measured radiance would share its noise with the residual.
     """
-    span, fitted = references.fuller_span, references.fitted[:, None]
-    radiance = np.exp(model + references.log_sun[:, None]) * fitted
+    span, fitted = references.fuller_span[rows], references.fitted[rows, None]
+    radiance = np.exp(model + references.log_sun[rows, None]) * fitted
     mean = radiance.sum(axis=-1) / fitted.sum(axis=-1, dtype=np.float32)
     term = np.divide(mean[..., None], radiance, out=np.zeros_like(radiance), where=fitted)
     good = weights > _LEAST_WEIGHT * weights.mean(axis=-1, keepdims=True)
@@ -166,11 +172,21 @@ class StrayLight:
             power=_DARKNESS_POWERS[best],
         )
 
-    def offsets(self, found: Evidence) -> tuple[np.ndarray, np.ndarray]:
-        """Each pixel's offset and its variance, (row, scanline)."""
-        scale = (self.typical_radiance[:, None] / found.mean_radiance) ** self.power
-        variances = (values[:, None] * scale**2 for values in (self.error_variance, self.spread_variance))
-        prior = _Pooled(self.share[:, None] * scale, *variances, np.zeros(1))  # type: ignore[call-arg]
+    def concerned(self, references: References, residual: np.ndarray) -> np.ndarray:
+        """The rows that may have an offset: by the sample, or by a glance at any of their ``residual``s.
+
+        Those are (row, scanline, channel), and 0 in channels that are left out.
+        """
+        along = np.vecdot(residual, references.offset_signature[:, None]) ** 2
+        freedom = references.fitted.sum(axis=1, keepdims=True) - references.model.unknowns
+        hinted = along * freedom > _HINT_SIGMAS**2 * (np.vecdot(residual, residual) - along)
+        return np.flatnonzero(hinted.any(axis=1) | (self.error_variance > 0))
+
+    def offsets(self, rows: np.ndarray, found: Evidence) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's offset and its variance, (row, scanline), in these ``rows``."""
+        scale = (self.typical_radiance[rows, None] / found.mean_radiance) ** self.power
+        variances = (values[rows, None] * scale**2 for values in (self.error_variance, self.spread_variance))
+        prior = _Pooled(self.share[rows, None] * scale, *variances, np.zeros(1))  # type: ignore[call-arg]
         offset, variance = _combined(found.offset, found.variance, prior)
         plausible = np.abs(offset) < _GREATEST_OFFSET
         return np.where(plausible, offset, 0), np.where(plausible, variance, 0)

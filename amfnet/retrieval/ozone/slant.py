@@ -108,5 +108,8 @@ class OzoneFit:
 
     def _per_term(self, per_channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A gain of the fit, by feature of the elastic light and by Raman term."""
-        gain = by_pixel(per_channel @ self._model)
+        rows, scanlines, _ = per_channel.shape
+        gain = np.empty((scanlines, rows, self._model.shape[-1]), np.float32)
+        np.matmul(per_channel, self._model, out=gain.swapaxes(0, 1))
+        gain = gain.reshape(-1, gain.shape[-1])
         return gain[:, : -ring.N_TERMS], gain[:, -ring.N_TERMS :]
