@@ -18,6 +18,8 @@ from amfnet.physics.window import Window
 _REFERENCE_K, _TEMPERATURE_STEP_K = 230.0, 50.0
 #: Where ozone absorption is tabulated unless more is asked for: what tables and weights of format 1 hold.
 DEFAULT_OZONE_RANGE = Window(315.0, 345.0)
+#: In molecules2 cm-5: about the vertical column of O2-O2 above sea level.
+O4_UNIT = 1e43
 
 
 def _interpolated(name: str, grid_nm: np.ndarray, values: np.ndarray, wavelength_nm: ArrayLike) -> np.ndarray:
@@ -46,6 +48,25 @@ def no2_absorption(wavelength_nm: ArrayLike) -> np.ndarray:
     """Optical depth of 1 DU of NO2 at 220 K (Vandaele et al. 1998), at 300-505 nm of any shape."""
     no2 = packaged("no2")
     return _interpolated("NO2 cross sections", no2["wavelength_nm"], no2["cm2"], wavelength_nm) * DOBSON_UNIT
+
+
+def warm_no2_absorption(wavelength_nm: ArrayLike) -> np.ndarray:
+    """Optical depth of 1 DU of NO2 at 294 K (Vandaele et al. 1998), at 415-460 nm of any shape."""
+    no2 = packaged("no2_warm")
+    return _interpolated("NO2 cross sections", no2["wavelength_nm"], no2["cm2"], wavelength_nm) * DOBSON_UNIT
+
+
+def visible_ozone_absorption(wavelength_nm: ArrayLike) -> np.ndarray:
+    """Optical depth of 1 DU of ozone at 228 K (Brion et al. 1998), at 344-505 nm of any shape."""
+    ozone = packaged("ozone_visible")
+    cm2 = _interpolated("ozone cross sections", ozone["wavelength_nm"], ozone["cm2"], wavelength_nm)
+    return cm2 * DOBSON_UNIT
+
+
+def o4_absorption(wavelength_nm: ArrayLike) -> np.ndarray:
+    """Optical depth of one O4_UNIT of O2-O2 at 273 K (Thalman and Volkamer 2013), at 415-460 nm."""
+    o4 = packaged("o4")
+    return _interpolated("O2-O2 cross sections", o4["wavelength_nm"], o4["cm5"], wavelength_nm) * O4_UNIT
 
 
 def so2_absorption(wavelength_nm: ArrayLike) -> np.ndarray:

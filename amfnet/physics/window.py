@@ -54,3 +54,7 @@ class Window:
 #: The ozone window of GDP (Spurr et al. 2005), in the Huggins bands. A retrieval takes its window from the
 #: weights; this one serves where there are none, as in checking that a file is of the right band.
 OZONE_WINDOW = Window(325.0, 335.0)
+#: The usual NO2 window of GOME and its successors, which holds the deepest bands.
+NO2_WINDOW = Window(425.0, 450.0)
+#: The fit window of each gas that is retrieved.
+WINDOWS = {"o3": OZONE_WINDOW, "no2": NO2_WINDOW}

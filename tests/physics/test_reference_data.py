@@ -5,7 +5,13 @@ import xarray as xr
 from amfnet import InputError
 from amfnet.physics.climatology import seasonal_temperature
 from amfnet.physics.layers import EDGES_HPA
-from amfnet.physics.spectra import malicet, no2_absorption, so2_absorption, solar_irradiance
+from amfnet.physics.spectra import (
+    malicet,
+    no2_absorption,
+    so2_absorption,
+    solar_irradiance,
+    visible_ozone_absorption,
+)
 from amfnet.physics.units import DOBSON_UNIT
 from amfnet.physics.window import Window
 from tests.scenes import rms
@@ -45,6 +51,11 @@ def test_so2_is_of_the_size_that_others_measured():
     # The mean of the table SO2_1 of NCAR's TUV-x, another laboratory's measurement, over the same range.
     mean_cm2 = so2_absorption(Window(306, 319).grid_nm).mean() / DOBSON_UNIT
     assert mean_cm2 == pytest.approx(1.9e-19, rel=0.06, abs=0)
+
+
+def test_visible_ozone_joins_the_huggins_bands():
+    overlap_nm = Window(344, 345).grid_nm
+    assert visible_ozone_absorption(overlap_nm) == pytest.approx(malicet()(overlap_nm, 228), rel=0.07)
 
 
 def test_seasonal_temperatures_follow_ecmwf_s(shared):
