@@ -18,7 +18,6 @@ WEIGHTS_FILE = "amfnet.onnx"
 _LANES = 16  # float32 numbers in the widest SIMD vector, and in a cache line
 #: Scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache.
 BLOCK = 511 * _LANES
-_JACOBIAN_BLOCK = 127 * _LANES  # layer AMFs are some 200 numbers a scene
 
 
 @dataclass(frozen=True)
@@ -103,20 +102,19 @@ class Weights:
         """By the distilled networks, at every node of ``wide_basis``."""
         if self.wide_basis is None:
             raise InputError(f"{self.path}: has no wide spectrum; train weights from a recipe with [wide]")
-        names = ["wide_log_radiance", "raman_share", "column_du", "profile_distance"] + [
-            "layer_amf"
-        ] * jacobians
-        size = _JACOBIAN_BLOCK if jacobians else BLOCK
-        return WideLight(*self._run(names, scenes, size=size, wide=True, jacobians=jacobians))
+        names = ["wide_log_radiance", "raman_share", "column_du", "profile_distance"]
+        if jacobians:
+            names.append("layer_amf")
+        return WideLight(*self._run(names, scenes, wide=True, jacobians=jacobians))
 
-    def _run(self, names: list[str], scenes: Scenes, *, size: int = BLOCK, **flags: bool) -> list[np.ndarray]:
-        """These outputs of the ONNX file, computed for ``size`` scenes at a time."""
+    def _run(self, names: list[str], scenes: Scenes, **flags: bool) -> list[np.ndarray]:
+        """These outputs of the ONNX file, computed a BLOCK of scenes at a time."""
         if scenes.temperature_k is not None and not self.takes_temperature:
             raise InputError(f"{self.path}: these weights know only the temperatures of TOMS V7")
         switches = {name: np.array([value]) for name, value in ({"bagged": False} | flags).items()}
         blocks = []
-        for start in range(0, max(len(scenes), 1), size):
-            block = scenes[start : start + size]
+        for start in range(0, max(len(scenes), 1), BLOCK):
+            block = scenes[start : start + BLOCK]
             feed = {name: _padded(values) for name, values in block.arrays().items()}
             outputs = self._session.run(names, feed | switches)
             blocks.append([values[..., : len(block)] for values in outputs])

@@ -59,27 +59,35 @@ class Angles(NamedTuple):
 
 
 class Features(NamedTuple):
+    """The networks' inputs, and what turns their outputs into light."""
+
     inputs: Array  #: (N_INPUTS, n)
     log_geometric_amf: Array  #: the networks predict ln AMF less this
     log_illumination: Array  #: and the ozone-free ln radiance less this
-    ozone_moments: (
-        Array  #: (3, n): ozone above the floor times 1, t and t^2, for OzoneAbsorption's polynomial
-    )
+    #: (3, n): DU of ozone above the floor, weighted by 1, t and t^2, for OzoneAbsorption's polynomial
+    ozone_moments: Array
 
 
 @cache
 def _v7_matrix(quantity: str) -> np.ndarray:
+    """(11, 39): the ramps' coefficients for the low band, and for each further band's difference."""
     low, mid, high = v7_table(quantity)
     ramps = np.maximum(COLUMN_GRID_DU - _KNOTS_DU, 0)
     return np.hstack([np.linalg.lstsq(ramps.T, b, rcond=None)[0].T for b in (low, mid - low, high - mid)])
 
 
 def v7_terms(total_du: Array, latitude_deg: Array) -> Array:
-    """Terms in which the TOMS V7 maps are linear: a matrix product is far quicker in ONNX than a look-up."""
+    """Terms (39, n) in which the TOMS V7 maps are linear, from rows (1, n).
+
+    The maps (Wellemeyer et al. 1997) are piecewise linear in the total and in |latitude|, and so sums of
+    products of ramps in the two. A matrix product is far quicker in ONNX than a look-up.
+    """
     ramps = np.maximum(total_du - _KNOTS_DU, 0)
     spacing = BAND_LATITUDES_DEG[1] - BAND_LATITUDES_DEG[0]
-    poleward = np.clip(np.abs(latitude_deg) / spacing - BAND_LATITUDES_DEG[:2, None] / spacing, 0, 1)
-    return np.concatenate([ramps, ramps * poleward[0:1], ramps * poleward[1:2]])
+    # How far the scene has come towards each band from the one before: always all the way to the first.
+    starts = np.r_[-spacing, BAND_LATITUDES_DEG[:2]]
+    towards = np.clip(np.abs(latitude_deg) / spacing - starts[:, None] / spacing, 0, 1)
+    return (towards.reshape(3, 1, -1) * ramps).reshape(3 * _KNOTS_DU.size, -1)
 
 
 def v7_layers(quantity: str, terms: Array) -> Array:
@@ -88,7 +96,11 @@ def v7_layers(quantity: str, terms: Array) -> Array:
 
 
 def above_floor(layers: Array, pressure_hpa: Array) -> Array:
-    """``physics.layers.profile_above`` for floors in the three lowest layers."""
+    """``physics.layers.profile_above`` for floors in the three lowest layers: (11, n) in DU.
+
+    The two lowest are well mixed, so their share is linear in pressure. In the third the ozone per unit ln p
+    has a slope s, and a floor at the fraction h of its height leaves (1 - h) (1 + s h / 2) of it.
+    """
     lowest = np.maximum(pressure_hpa / EDGES_HPA[1] - 1, 0)
     second = np.clip(pressure_hpa / EDGES_HPA[2] - 1, 0, 1)
     height = np.maximum((np.log(EDGES_HPA[2]) - np.log(pressure_hpa)) / np.log(2), 0)
@@ -97,13 +109,20 @@ def above_floor(layers: Array, pressure_hpa: Array) -> Array:
 
 
 def path_factor_of(cosine: Array) -> Array:
-    """``physics.angles.path_factor``, in a form that loses no float32 digits at low sun."""
+    """``physics.angles.path_factor``, in a form that loses no float32 digits at low sun.
+
+    The secant of the zenith angle at the ozone's height h is 1 / sqrt(r cos^2 + 1 - r), r = (R / (R + h))^2.
+    """
     ratio = (EARTH_RADIUS_KM / (EARTH_RADIUS_KM + OZONE_HEIGHT_KM)) ** 2
     return 1 / np.sqrt(cosine * cosine * ratio + (1 - ratio))
 
 
 def angles_of(solar_zenith_deg: Array, viewing_zenith_deg: Array, relative_azimuth_deg: Array) -> Angles:
-    """Rayleigh light holds only the first two harmonics of the azimuth, and the networks get both."""
+    """From rows (1, n) of angles at the ground; an azimuth of 0 is backscatter.
+
+    Rayleigh light holds only the first two harmonics of the azimuth, and the networks get both:
+    s cos(azimuth) and s^2 cos(2 azimuth), with s = sin(sun) sin(view).
+    """
     sun, view = solar_zenith_deg * _RADIANS, viewing_zenith_deg * _RADIANS
     cos_sun, cos_view = np.cos(sun), np.cos(view)
     sines = np.sin(sun) * np.sin(view)
@@ -125,7 +144,12 @@ def angles_of(solar_zenith_deg: Array, viewing_zenith_deg: Array, relative_azimu
 
 
 def describe(rows: Scenes, air: Air) -> Features:
-    """Features from the rows (1, n) of the SCALARS, and the air. Only the last input knows of land."""
+    """Features from the rows (1, n) of the SCALARS, and the air. Only the last input knows of land.
+
+    Spurr et al. (2005) give their networks the angles, albedo, pressure and column. These inputs add the
+    profile, and quantities in which ln AMF is nearly linear, so that a small network will do. The geometric
+    AMF is the sum of the two path factors, and the illumination the inverse of the sun's.
+    """
     angles = angles_of(rows.solar_zenith_deg, rows.viewing_zenith_deg, rows.relative_azimuth_deg)
     geometric = angles.sun_path + angles.view_path
     log_pressure = np.log(rows.pressure_hpa)
@@ -174,4 +198,5 @@ def as_rows(scenes: Scenes) -> tuple[Scenes, Air]:
 
 
 def features_of(scenes: Scenes) -> Features:
+    """``describe`` in float64."""
     return describe(*as_rows(scenes))

@@ -18,8 +18,8 @@ _NARROW_OUTPUTS, _WIDE_OUTPUTS = 10, 16  # leave out under 0.005 % of the AMF
 # Loss weights, relative to an error common to the narrow AMF nodes. A fit magnifies errors in the spectral
 # shape; the ozone-free radiance only weighs clear against cloudy light.
 _SHAPE_WEIGHT, _EXTRA_NODE_WEIGHT, _RADIANCE_WEIGHT = 2.0, 1.0, 0.1
-_RURAL_SCALE = 0.1
-_LEAST_SHAPE_SPREAD = 0.003
+_RURAL_SCALE = 0.1  # of the input for land, about its spread; fixed, as a table of sea alone has none
+_LEAST_SHAPE_SPREAD = 0.003  # keeps the ellipsoid from going flat where the training profiles do not vary
 # Profiles count as familiar a little beyond the distance that holds nearly all the training profiles.
 _FAMILIAR_QUANTILE, _FAMILIAR_MARGIN = 0.9995, 1.05
 
@@ -88,7 +88,10 @@ def rows_of(rounds: Sequence[Mapping[Region, RtTable]], seed: int) -> Rows[Scene
 
 
 def moved_to(rows: Rows[Scenes], basis: SpectralBasis, nodes_nm: np.ndarray) -> Rows[Scenes]:
-    """The rows, whose targets are at the nodes of ``basis``, with targets at these other nodes."""
+    """The rows, whose targets are at the nodes of ``basis``, with targets at these other nodes.
+
+    ln AMF follows the basis. The ozone-free ln radiance is smooth, and follows a cubic in wavelength.
+    """
     old, new = (np.vander(basis.span.position(nodes), 4) for nodes in (basis.nodes_nm, nodes_nm))
     cubic = new @ np.linalg.pinv(old)
 
@@ -119,6 +122,7 @@ def target_metric(narrow: int, nodes: int) -> np.ndarray:
 
 
 def input_scaling(rows: Rows[Scenes]) -> Scaling:
+    """Unit variance over the training rows, but for the layers' inputs and that for land."""
     mean, scale = Scaling.standard(rows.inputs[rows.pool(TRAINING)])
     # Thin layers matter less than thick ones, so their variations are not blown up to the same size.
     scale[FRACTIONS] = 2 * np.sqrt(scale[FRACTIONS] * scale[FRACTIONS].max())

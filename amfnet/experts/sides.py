@@ -16,7 +16,7 @@ from amfnet.experts.stages import Examples, Learned, Stages, held_out
 from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.scenes import Scenes
 
-_RAMAN_OUTPUTS, _LAYER_OUTPUTS = 8, 24
+_RAMAN_OUTPUTS, _LAYER_OUTPUTS = 8, 24  # principal components of the targets
 #: How the Raman share follows absorption tells the Raman light's own slant column.
 _RAMAN_SHAPE_WEIGHT, _RAMAN_EXTRA_WEIGHT = 4.0, 2.0
 _SUM_WEIGHT = 5.0  # of the mean over the layers, relative to a single layer's error
@@ -24,6 +24,8 @@ _STEP = 1e-3  # of the column above the floor, for central differences
 
 
 class SideNetworks(NamedTuple):
+    """They take the experts' inputs, and give these targets at the wide nodes."""
+
     raman: Learned  #: ln Raman share (node)
     layer_amf: Learned  #: layer AMF / AMF (layer x node), and then its ozone-weighted mean (node)
 
@@ -52,6 +54,7 @@ def relative_layer_amfs(bag: Ensemble, encoding: Encoding, bases: Bases, scenes:
 
 
 def _raman(stages: Stages, settings: Sides, bases: Bases, rows: Rows[Scenes]) -> Learned:
+    """Learns ln(1 - I(Cabannes line only) / I) from the rows that have it."""
     assert rows.raman_share is not None
     paired = rows.paired
     examples = Examples(rows.inputs[paired], np.log(rows.raman_share[paired]), rows.weights[paired])
@@ -65,6 +68,7 @@ def _raman(stages: Stages, settings: Sides, bases: Bases, rows: Rows[Scenes]) ->
 def _layer_amf(
     stages: Stages, settings: Sides, bases: Bases, bags: Sequence[Ensemble], scenes: Sequence[Scenes]
 ) -> Learned:
+    """Learns ``relative_layer_amfs``, and their mean weighted by the layers' ozone."""
     pairs = zip(bags, scenes, strict=True)
     ratios = np.concatenate([relative_layer_amfs(bag, stages.encoding, bases, part) for bag, part in pairs])
     joined = Scenes.concatenate(scenes)

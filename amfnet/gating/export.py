@@ -10,7 +10,6 @@ from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
 from amfnet.experts import features
 from amfnet.experts.features import Air, Array, Features, above_floor, describe, v7_layers, v7_terms
-from amfnet.experts.sides import SideNetworks
 from amfnet.experts.stages import Learned
 from amfnet.gating.gate import AEROSOL_OF, MAX_SCORE, ZONE_OF, ZONES, gate_inputs, windows
 from amfnet.gating.graph import Graph, Tensor
@@ -21,6 +20,8 @@ from amfnet.physics.scenes import SCALARS, Scenes
 
 _ROUNDING = 1e-3  # DU: a float32 profile may sum to just outside the domain
 _FIXED_LIMITS = {"relative_azimuth_deg": (-360, 360), "latitude_deg": (-90, 90), "land_fraction": (0, 1)}
+#: The outputs at the wide nodes, with the axes that come before (node, scene).
+_WIDE_OUTPUTS = {"wide_log_radiance": (), "raman_share": (), "layer_amf": (N_LAYERS,)}
 
 
 class _Described(NamedTuple):
@@ -33,6 +34,7 @@ class _Described(NamedTuple):
 
 
 def _void(recipe: Recipe, rows: Scenes, total: Tensor) -> Tensor:
+    """(1, n): 0 inside the recipe's domain, and NaN outside. Adding it to an output blanks those scenes."""
     limits = _FIXED_LIMITS | dict(recipe.domain)
     low, high = np.array([limits[name] for name in (*SCALARS, "ozone_du")], float).T[..., None]
     low[-1], high[-1] = low[-1] - _ROUNDING, high[-1] + _ROUNDING
@@ -90,7 +92,10 @@ def _experts(mixture: Mixture) -> list[Expert]:
 
 
 def _light(graph: Graph, mixture: Mixture, scenes: _Described, outputs: Tensor, count: int) -> list[Tensor]:
-    """AMF and ln radiance (node, n) at the first nodes: ln I = ln I without ozone - AMF x optical depth."""
+    """AMF and ln radiance (node, n) at the first ``count`` nodes, with the radiance in sr-1.
+
+    By the AMF's definition (Spurr et al. 2005), ln I = ln I without ozone - AMF x vertical optical depth.
+    """
     basis, found = mixture.bases.widest, scenes.features
     first_radiance = basis.nodes_nm.size
     log_ratio = decoded(graph, mixture.encoding, outputs, slice(0, count))
@@ -101,48 +106,62 @@ def _light(graph: Graph, mixture: Mixture, scenes: _Described, outputs: Tensor, 
 
 
 def _side(graph: Graph, side: Learned, name: str, scenes: _Described) -> Tensor:
+    """The outputs (n, output) of a network that serves all regions."""
     return members(graph, scenes.by_scene, side.network, f"sides.{name}", scaled_entry(side.encoding.scaling))
 
 
+def _raman_share(graph: Graph, side: Learned, scenes: _Described) -> Tensor:
+    """(node, n). The network gives its logarithm."""
+    return np.exp(decoded(graph, side.encoding, _side(graph, side, "raman", scenes)) + scenes.void)
+
+
 def _layer_amfs(graph: Graph, side: Learned, scenes: _Described, amf: Tensor, nodes: int) -> Tensor:
-    """(layer, node, n). They are scaled to their mean over the layers, which the network knows better."""
+    """(layer, node, n): A_l = AMF x r_l x m / (sum of f_k r_k), and 0 for a layer under the floor.
+
+    The network gives the ratios r_l and, more exactly, their mean m over the layers' shares f_k of the ozone.
+    """
     outputs = _side(graph, side, "layer_amf", scenes)
     ratios = decoded(graph, side.encoding, outputs, slice(0, -nodes)).reshape(N_LAYERS, nodes, -1)
     mean = decoded(graph, side.encoding, outputs, slice(-nodes, None))
     fractions = graph.adopt(scenes.features.inputs)[features.FRACTIONS].reshape(N_LAYERS, 1, -1)
-    own_mean = graph("ReduceSum", ratios * fractions, [0], keepdims=0)
+    own_mean = (ratios * fractions).reshape(N_LAYERS, -1).summed().reshape(nodes, -1)
     pressure: Array = scenes.rows.pressure_hpa
     above_the_floor = (graph.adopt(pressure) > EDGES_HPA[1:, None]).as_float()
     return ratios * (mean / own_mean * amf) * above_the_floor.reshape(N_LAYERS, 1, -1)
 
 
-def _wide(graph: Graph, mixture: Mixture, sides: SideNetworks, scenes: _Described, outputs: Tensor) -> None:
-    """The outputs at the wide nodes. Unless a flag asks for them they cost nothing, and hold no scene."""
-    nodes = mixture.bases.widest.nodes_nm.size
-    wide, jacobians = (graph.input(name, [1], np.array([False])) for name in ("wide", "jacobians"))
-    spectrum = graph.branch()
-    amf, log_radiance = _light(spectrum, mixture, scenes, outputs, nodes)
-    log_share = decoded(spectrum, sides.raman.encoding, _side(spectrum, sides.raman, "raman", scenes))
-    share = np.exp(log_share + scenes.void)
-    layer_amf = _layer_amfs(spectrum.branch(), sides.layer_amf, scenes, amf, nodes)
-    (layer_amf,) = spectrum.choose(jacobians, [layer_amf], [spectrum.branch().empty(N_LAYERS, nodes)])
+def _spectra(graph: Graph, mixture: Mixture, scenes: _Described, outputs: Tensor) -> list[Tensor]:
+    """AMF and ln radiance at the narrow nodes; then, if the mixture has them, the _WIDE_OUTPUTS.
 
-    nothing = graph.branch()
-    shapes = {"wide_log_radiance": [nodes], "raman_share": [nodes], "layer_amf": [N_LAYERS, nodes]}
-    results = graph.choose(
-        wide, [log_radiance, share, layer_amf], [nothing.empty(*s) for s in shapes.values()]
+    Unless a flag asks for those they cost nothing, and hold no scene.
+    """
+    narrow, nodes = mixture.bases.narrow.nodes_nm.size, mixture.bases.widest.nodes_nm.size
+    if mixture.sides is None:
+        return _light(graph, mixture, scenes, outputs, narrow)
+    wide, jacobians = (graph.input(name, [1], np.array([False])) for name in ("wide", "jacobians"))
+    full = graph.branch()
+    amf, log_radiance = _light(full, mixture, scenes, outputs, nodes)
+    share = _raman_share(full, mixture.sides.raman, scenes)
+    layer_amf = _layer_amfs(full.branch(), mixture.sides.layer_amf, scenes, amf, nodes)
+    (layer_amf,) = full.choose(jacobians, [layer_amf], [full.branch().empty(N_LAYERS, nodes)])
+
+    short = graph.branch()
+    nothing = [short.empty(*axes, nodes) for axes in _WIDE_OUTPUTS.values()]
+    return graph.choose(
+        wide,
+        [amf[0:narrow], log_radiance[0:narrow], log_radiance, share, layer_amf],
+        [*_light(short, mixture, scenes, outputs, narrow), *nothing],
     )
-    for (name, shape), result in zip(shapes.items(), results, strict=True):
-        graph.output(name, result, [*shape, f"{name}_scene"])
 
 
 def to_graph(mixture: Mixture) -> onnx.GraphProto:
+    """From physical inputs to physical outputs: layers, features, gate, experts, and the light."""
     graph, nodes = Graph(), mixture.bases.narrow.nodes_nm.size
     scalars = {name: graph.input(name, ["scene"]).reshape(1, -1) for name in SCALARS}
     ozone = graph.input("ozone_du", ["scene", "layer"]).transpose(1, 0)
     graph.input("bagged", [1], kind=bool)
     rows = Scenes(**scalars, ozone_du=ozone)  # type: ignore[arg-type]
-    total = graph("ReduceSum", ozone, [0])
+    total = ozone.summed()
     layers, temperature = _layers(graph, mixture.recipe, ozone, total, scalars["latitude_deg"])
 
     found = describe(rows, Air(above_floor(layers, rows.pressure_hpa), temperature))
@@ -154,13 +173,13 @@ def to_graph(mixture: Mixture) -> onnx.GraphProto:
     probe = mixture.encoding.decoder[:, NODE_325_5]
     outputs, spread = mixed(graph, _experts(mixture), scenes.by_scene, weights, probe)
 
-    amf, log_radiance = _light(graph, mixture, scenes, outputs, nodes)
+    amf, log_radiance, *wide = _spectra(graph, mixture, scenes, outputs)
     graph.output("amf", amf, [nodes, "scene"])
     graph.output("log_radiance", log_radiance, [nodes, "scene"])
     graph.output("column_du", found.ozone_moments[0:1].reshape(-1), ["scene"])
     graph.output("amf_spread", (spread + void).reshape(-1), ["scene"])
     graph.output("profile_distance", distance.reshape(-1), ["scene"])
     graph.output("gate_weights", weights, [len(REGIONS), "scene"])
-    if mixture.sides:
-        _wide(graph, mixture, mixture.sides, scenes, outputs)
+    for (name, axes), values in zip(_WIDE_OUTPUTS.items(), wide, strict=False):
+        graph.output(name, values, [*axes, mixture.bases.widest.nodes_nm.size, f"{name}_scene"])
     return graph.finished("amfnet")

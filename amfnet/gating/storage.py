@@ -27,6 +27,7 @@ from amfnet.gating.mixture import Mixture
 
 
 def save_weights(mixture: Mixture, path: Path, rt_version: str) -> None:
+    """Write the file whole, with all that ``load_weights`` needs to train it further."""
     recipe = mixture.recipe.portable()
     strings = Metadata(recipe["domain"], list(NAMES), recipe, rt_version, mixture.bases).strings()
     strings["encoding"] = mixture.encoding.to_json()
