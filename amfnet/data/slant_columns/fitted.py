@@ -8,6 +8,7 @@ import numpy as np
 
 from amfnet.data.netcdf.source import without_fills
 from amfnet.data.slant_columns.rows import FitTerms, OzonePair, SecondOzone
+from amfnet.data.text import cells
 from amfnet.data.text.header import key
 from amfnet.data.text.table import Table
 from amfnet.errors import InputError
@@ -34,6 +35,7 @@ class Slant(NamedTuple):
     values: np.ndarray
     error_header: str | None
     error: np.ndarray | None
+    notes: list[str]
 
 
 class Fitted(NamedTuple):
@@ -56,6 +58,26 @@ def lenient_numbers(
     if np.isnan(values).all():
         table.numbers(name)  # Names the first cell that is not a number, unless all are empty.
     return without_fills(np.where((values == QDOAS_FILL) & from_qdoas(table), np.nan, values))
+
+
+def unreadable(table: Table, name: str) -> np.ndarray:
+    """Which of a column's cells hold something, and no number."""
+    texts, found = table.texts(name), np.zeros(len(table), bool)
+    for row in np.flatnonzero(np.isnan(table.numbers(name, strict=False, whole=1.0))):
+        found[row] = texts[row].casefold() not in cells.MISSING and not cells.is_number(texts[row])
+    return found
+
+
+def on_unreadable(table: Table, name: str, which: np.ndarray, what: str = "a number") -> list[str]:
+    """A note that names the first such cell, if there is one."""
+    if not which.any():
+        return []
+    row, count = int(which.argmax()), np.count_nonzero(which)
+    rows = "the row gets" if count == 1 else f"{count:,} such rows get"
+    return [
+        f"line {table.lines[row]}, column {table.header(name)!r}: {table.texts(name)[row][:40]!r} is not "
+        f"{what}; {rows} no column"
+    ]
 
 
 def _parts(header: str) -> tuple[str | None, str]:
@@ -98,13 +120,17 @@ def _slant(table: Table, field: str, unit_of_first: str | None = None) -> Slant:
         for index in table.matches.get("slant_error", [])
         if _parts(table.names[index]) in (_parts(header), (None, ""))
     ]
+    notes = on_unreadable(table, field, unreadable(table, field))
     if not own:
-        return Slant(header, unit, values, None, None)
+        return Slant(header, unit, values, None, None, notes)
     error_field = table.choose("slant_error", own)
     # With no unit of its own the error has the column's, and with no scale factor the column's too.
     unstated = stated.factor * sizes[unit] / (1 if table.unit(error_field).scale == 1 else stated.scale)
     error = np.abs(lenient_numbers(table, error_field, unstated, values))
-    return Slant(header, unit, values, table.header(error_field), error)
+    # Without its error a row would look better than it is.
+    spoilt = unreadable(table, error_field)
+    notes += on_unreadable(table, error_field, spoilt)
+    return Slant(header, unit, np.where(spoilt, np.nan, values), table.header(error_field), error, notes)
 
 
 def _typical(values: np.ndarray | None) -> float:
@@ -181,8 +207,11 @@ def read_fitted(table: Table, chosen: Sequence[str]) -> Fitted:
     elif len(slants) > 1:  # The errors of the parts are correlated, and say nothing of the sum's.
         slant_du, error_du = np.sum([slant.values for slant in slants], axis=0), None
     used = {"slant_column_du": f"{' + '.join(slant.header for slant in slants)} ({unit})"}
+    notes += [note for slant in slants for note in slant.notes]
     if error_du is not None:
         notes += _check_error(table, first)
+        if lacking := np.count_nonzero(np.isnan(error_du) & np.isfinite(slant_du)):
+            notes.append(f"{lacking:,} rows have no {first.error_header!r}, so their uncertainty lacks it")
         used["slant_column_error_du"] = str(first.error_header)
 
     def summed(field: str) -> np.ndarray | None:

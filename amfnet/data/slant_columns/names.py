@@ -25,23 +25,23 @@ SCENE = {
     "latitude_deg": Column("lat(itude)?n?", LATITUDE, near="latitude|^lat|lat$"),
     "longitude_deg": Column("lon(g|gitude)?e?", LONGITUDE, near="longitude|^lon|lon$|^lng"),
     "albedo": Column(
-        "(surface|surf|ground)?alb(edo)?(crb)?", FRACTION, near="^(?!.*cl(ou)?d).*(alb|reflectiv)|^ler"
+        "(surface|surf|ground)?alb(edo)?(crb)?", FRACTION, near="^(?!.*cl(ou)?d).*(alb|reflect)|^ler"
     ),
     "pressure_hpa": Column(
         "(surface|surf|ground)?pressure|psurf",
         PRESSURE,
-        near="^(?!.*cl(ou)?d).*pres|^(ps|sp|psfc)$|(surf|terrain|ground).*(height|alt|elev)",
+        near="^(?!.*cl(ou)?d).*pres|^(ps|sp|psfc|p0|altitude|elev(ation)?)$|(surf|terrain|ground).*(height|alt|elev)",
     ),
     "land_fraction": Column("landfrac(tion)?", FRACTION, near="^land"),
     "cloud_fraction": Column(
         "(eff(ective)?)?(cf|cloudfrac(tion)?)(crb|eff(ective)?)?",
         FRACTION,
-        near="cl(ou)?d.*(fr|cov|amount)|^(cloud(s|iness)?|[ef]?c[cf]|crf|fc)$",
+        near="cl(ou)?d.*(fr|cov|amount)|(^f|frac|cent)cl(ou)?d|^(cloud(s|iness)?|[ef]?c[cf]|crf|fc|cfrac)$",
     ),
     "cloud_pressure_hpa": Column(
         "(ctp|cloud(top)?pres(sure)?)(crb)?",
         PRESSURE,
-        near="cl(ou)?d.*(pr|height|alt)|^(cp|cth|ocp|pcloud)$",
+        near="cl(ou)?d.*(pr|height|alt)|centroid|^(cp|pc|cth|ocp|pcl(ou)?d|cl(ou)?dp)$",
         needs="cloud_fraction",
     ),
     "cloud_albedo": Column(
@@ -60,7 +60,8 @@ FITTED = {
     "slant_error": Column(
         f".*slerr{_O3}.*|{_SCD}(err(or)?|unc(ertainty)?|precision|sigma)",
         OZONE_COLUMN_ERROR,
-        near="(scd|slant).*(err|unc|sig|std|prec)|(err|unc|sig|std).*(scd|slant)|^err(or)?$",
+        near="(scd|slant).*(err|unc|sig|st?d|prec|var)|(^e|err|unc|sig|std).*(scd|slant)"
+        "|^(err(or)?|uncertainty|precision|sigma)$",
     ),
     "ring": Column(".*slcol.*ring.*|ring(coef(f|ficient)?)?"),
     "pukite_slope": Column(f".*slcolslope{_O3}.*"),

@@ -10,7 +10,13 @@ import pandas as pd
 
 from amfnet.data import units as unit_checks
 from amfnet.data.slant_columns import qdoas_netcdf
-from amfnet.data.slant_columns.fitted import from_qdoas, lenient_numbers, read_fitted
+from amfnet.data.slant_columns.fitted import (
+    from_qdoas,
+    lenient_numbers,
+    on_unreadable,
+    read_fitted,
+    unreadable,
+)
 from amfnet.data.slant_columns.names import AZIMUTHS, COLUMNS, SCENE
 from amfnet.data.slant_columns.rows import FitTerms, SlantRows
 from amfnet.data.text import cells
@@ -25,6 +31,8 @@ _GEOMETRY = ("solar_zenith_deg", "viewing_zenith_deg", "latitude_deg")
 _CHECKED_BY_SIZE = {PRESSURE: ("pressure", "in hPa"), FRACTION: ("fraction", "fractions from 0 to 1")}
 _NO_CLOUD_FIT = -1.0  # QDOAS's cloud fraction and pressure for GOME-2 over snow and ice
 _SNOW_LATITUDE_DEG = 25.0  # Nearer the equator no snow fills a GOME-2 pixel, and -1 is a failed fit.
+_DEGREES_IN_A_RADIAN = 180 / np.pi
+_LIKE_A_DATE = re.compile("(?<!up)date|datum|fecha|.time|^day$|yyyy|^m?jd")
 _ANGLES_ALOFT = re.compile("gome2|scia")  # in a key: instruments whose angles are not at the ground
 
 
@@ -50,16 +58,19 @@ def read_slant_table(
     table, notes, sensor = _table(source, chosen | COLUMNS, required, encoding)
     fitted = read_fitted(table, list(chosen))
 
-    scene = {name: _scene_column(table, name) for name in SCENE if name in table}
+    scene = {name: _scene_column(table, name, notes) for name in SCENE if name in table}
     used = fitted.used | {name: table.header(name) for name in scene}
     if unit_checks.in_radians(*(scene[name] for name in _GEOMETRY)):
         raise InputError(
             f"{table.source}: the values of {used['solar_zenith_deg']!r} look like radians, not degrees"
         )
-    used["relative_azimuth_deg"], azimuth = _relative_azimuth(table)
+    _check_angles(table)
+    used["relative_azimuth_deg"], azimuth = _relative_azimuth(table, notes)
     time = None
-    if dated := _dates(table):
+    if dated := _dates(table, notes):
         used["time"], time = dated
+    elif likely := next((name for name in table.names if _LIKE_A_DATE.search(key(name))), None):
+        notes.append(f"column {likely!r} is not read; if it holds the dates, call it 'date'")
     rows = SlantRows(
         fitted.slant_du,
         relative_azimuth_deg=azimuth,
@@ -90,13 +101,24 @@ def _table(
     return read_table(source, columns, required, encoding=encoding, strict=False), [], ""
 
 
-def _scene_column(table: Table, name: str) -> np.ndarray:
-    values, texts = lenient_numbers(table, name), table.texts(name)
+def _scene_column(table: Table, name: str, notes: list[str]) -> np.ndarray:
+    values, spoilt = lenient_numbers(table, name), unreadable(table, name)
+    notes += on_unreadable(table, name, spoilt)
     # NaN would stand for "not given", and get a default. A value that cannot be read must flag its row.
-    for row in np.flatnonzero(np.isnan(values)) if SCENE[name].quantity in _CHECKED_BY_SIZE else ():
-        if texts[row].casefold() not in cells.MISSING and not cells.is_number(texts[row]):
-            values[row] = np.inf
-    return values
+    return np.where(spoilt, np.inf, values) if SCENE[name].quantity in _CHECKED_BY_SIZE else values
+
+
+def _check_angles(table: Table) -> None:
+    """Refuse angles that may be radians, where only their neighbours' headers say so."""
+    names = [name for name in (*_GEOMETRY[:2], *AZIMUTHS) if name in table]
+    stated = [name for name in names if table.unit(name).factor == _DEGREES_IN_A_RADIAN]
+    for name in names if stated else ():
+        sizes = np.abs(np.nan_to_num(lenient_numbers(table, name)))
+        if not table.unit(name).named and 0 < sizes.max() <= 2 * np.pi:
+            raise InputError(
+                f"{table.source}: {table.header(stated[0])!r} is in radians, and {table.header(name)!r} may "
+                "be too; add [rad] or [deg] to its name"
+            )
 
 
 def _check_sizes(table: Table, rows: SlantRows) -> None:
@@ -117,13 +139,14 @@ def _check_sizes(table: Table, rows: SlantRows) -> None:
         )
 
 
-def _relative_azimuth(table: Table) -> tuple[str, np.ndarray]:
+def _relative_azimuth(table: Table, notes: list[str]) -> tuple[str, np.ndarray]:
     relative, *both = AZIMUTHS
     if relative not in table and not all(name in table for name in both):
         raise InputError(
             f"{table.source}: has no column for {relative}, nor for both solar and viewing azimuth"
         )
     names = [relative] if relative in table else both
+    notes += [note for name in names for note in on_unreadable(table, name, unreadable(table, name))]
     solar, viewing, *_ = [*(lenient_numbers(table, name) for name in names), np.zeros(len(table))]
     possible = (np.abs(solar) <= 360) & (np.abs(viewing) <= 360)
     headers = " and ".join(map(table.header, names))
@@ -172,7 +195,7 @@ def _remarks(table: Table, rows: SlantRows) -> list[str]:
     return notes
 
 
-def _dates(table: Table) -> tuple[str, np.ndarray] | None:
+def _dates(table: Table, notes: list[str]) -> tuple[str, np.ndarray] | None:
     """The header and values of the dates. They choose the season, for which the hour hardly matters."""
     for name in ("datetime", "date", "time"):
         if name not in table:
@@ -182,6 +205,8 @@ def _dates(table: Table) -> tuple[str, np.ndarray] | None:
         times = table.times(name, strict=False)
         if np.isnat(times).all():
             table.times(name)  # Names the first cell that is not a date, unless all are empty.
+        written = np.array([cell.casefold() not in cells.MISSING for cell in table.texts(name)])
+        notes += on_unreadable(table, name, np.isnat(times) & written, "a date")
         return table.header(name), times
     for parts in (("year", "day_of_year"), ("year", "month", "day")):
         if all(name in table for name in parts):

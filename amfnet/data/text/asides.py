@@ -10,7 +10,7 @@ from amfnet.data.text import cells
 from amfnet.data.text.delimited import Line, trimmed
 from amfnet.data.text.header import Columns, match, with_units
 
-COMMENT_MARKS = ("#", "//", "%", "!", "*")
+COMMENT_MARKS = ("#", "//", "%", "!", "*", ";")
 COMMENTED = "commented out"
 SUMMARY = "a total or mean of other rows"
 TITLE = "text, with no values"
@@ -18,12 +18,16 @@ TITLE = "text, with no values"
 _SUMMARY = re.compile(
     r"((grand|sub|overall|monthly|annual|yearly)[ -]?)?"
     r"(totals?|totale|totaal|sums?|summe|somme|suma|gesamt\w*|means?|averages?|avg|mittel(wert)?|moyenne"
-    r"|media|promedio|median|min(imum)?|max(imum)?|std|std? ?dev\w*|standard deviation|count|合计|合計|итого)"
-    r"\.?:?( ?\(.*\)| of .*)?|.+ (total|average)|overall",
+    r"|media|promedio|median|min(imum)?|max(imum)?|std|std? ?dev\w*|standard deviation|count"
+    r"|合计|合計|итого|ø)"
+    r"\.?:?( ?\(.*\)| of .*)?|.+ (total|average|mean)|overall|all|summary",
     re.IGNORECASE,
 )
+_RULE = re.compile(r"[-=_+: ]*")  # under a header, or in place of units
+_EMPHASISED = re.compile(r"\*+\w[^*]*\*+")  # Markdown's **name**
 _SUM_TOLERANCE = 1e-4  # relative: spreadsheets round what they show
-_LEAST_SUMS = 3  # columns; in fewer, a row could be the sum of the others by chance
+_LEAST_SUMS = 3  # columns; in fewer, a row could be the sum or mean of the others by chance
+_TELLING_SPREAD = 20  # A mean says something only of values that spread over this many times its rounding.
 
 
 class OtherHeaderError(ValueError):
@@ -32,6 +36,17 @@ class OtherHeaderError(ValueError):
 
 def is_summary(cell: str) -> bool:
     return cell[:1].isalpha() and _SUMMARY.fullmatch(cell) is not None
+
+
+def is_comment(cell: str) -> bool:
+    """Whether a row's first cell marks it as a comment."""
+    is_data = cell.casefold() in cells.MISSING or _EMPHASISED.fullmatch(cell)
+    return cell.startswith(COMMENT_MARKS) and not is_data
+
+
+def is_rule(row: Sequence[str]) -> bool:
+    """Whether a row holds nothing but dashes."""
+    return any(row) and all(map(_RULE.fullmatch, row))
 
 
 def uncommented(row: Sequence[str]) -> list[str]:
@@ -49,6 +64,22 @@ def holds_sums(columns: Sequence[np.ndarray]) -> bool:
         values.size > 2 and np.isclose(np.nansum(values[:-1]), values[-1], rtol=_SUM_TOLERANCE, atol=0)
         for values in filled
     )
+
+
+def holds_means(columns: Sequence[np.ndarray], last_cells: Sequence[str]) -> bool:
+    """Whether the last row is the mean of those above it, to its last digit, wherever it has a value."""
+    telling = 0
+    for values, cell in zip(columns, last_cells, strict=True):
+        above = values[:-1][np.isfinite(values[:-1])]
+        if not (np.isfinite(values[-1]) and above.size):
+            continue
+        rounding = max(cells.last_digit(cell) / 2, _SUM_TOLERANCE * abs(values[-1]))
+        if abs(above.mean() - values[-1]) > rounding * (1 + _SUM_TOLERANCE):
+            return False
+        # A row may well repeat an earlier value, or hold the round number between two others.
+        by_design = values[-1] in above or (above.size == 2 and values[-1].is_integer())
+        telling += np.ptp(above) > _TELLING_SPREAD * rounding and not by_design
+    return telling >= _LEAST_SUMS
 
 
 def described(left_out: dict[str, list[int]]) -> list[str]:
@@ -91,7 +122,7 @@ class Sieve:
             if not any(map(cells.is_value, row)) and self._is_header(uncommented(row)):
                 joined = trimmed(uncommented(row))
                 continue
-            if order is not None and len(trimmed(row)) <= len(order) and not row[0].startswith(COMMENT_MARKS):
+            if order is not None and len(trimmed(row)) <= len(order) and not is_comment(row[0]):
                 padded = row + [""] * len(order)
                 row = [padded[index] for index in order]
             kind = self._kind(row)
@@ -118,7 +149,9 @@ class Sieve:
 
     def _kind(self, row: list[str]) -> str | None:
         """None for data, and "" for a remark that nobody could take for data."""
-        if row[0].startswith(COMMENT_MARKS) and row[0].casefold() not in cells.MISSING:
+        if is_rule(row):
+            return ""
+        if is_comment(row[0]):
             values = sum(map(cells.is_value, uncommented(row)))
             return COMMENTED if values >= max(len(self._measured) / 2, 1) and len(row) > 1 else ""
         label = row[0] or next(filter(None, row), "")
@@ -126,4 +159,6 @@ class Sieve:
             return SUMMARY
         if len(trimmed(row)) != len(self.names) and not any(map(cells.is_value, row)):
             return TITLE
+        if len(trimmed(row)) == 1 < len(self._measured) and re.search("[A-Za-z]{3}", row[0]):
+            return TITLE  # Such as "2 rows selected".
         return None

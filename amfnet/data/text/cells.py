@@ -51,6 +51,12 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
+def last_digit(cell: str) -> float:
+    """The worth of a number's last digit: 0.01 for ``3.14``, and 1e17 for ``2.95e19``."""
+    found = re.search(r"\d(?:[.,](\d*))?(?:e([+-]?\d\d?))?$", _bare(cell))
+    return 10.0 ** (int(found[2] or 0) - len(found[1] or "")) if found else 0.0
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell starts as a number or a date does, and so is no name, unit or remark."""
     return _VALUE.match(cell) is not None

@@ -1,6 +1,7 @@
 """From the bytes of a user's text file to its text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from amfnet.errors import InputError
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive; save the table as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the table as CSV",
@@ -29,6 +31,17 @@ def decode(path: str | Path, encoding: str | None = None) -> str:
     and anything else is taken as Windows-1252, which can change only letters outside ASCII.
     """
     return decode_and_tell(Path(path), encoding)[0]
+
+
+def _guessed(raw: bytes) -> str:
+    """Windows-1252; or UTF-8 with a few such bytes, as where files were joined, if more of it is UTF-8."""
+    text = raw.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) < 2 * strays:
+        return raw.decode(FALLBACK_ENCODING, errors="replace")
+    return _STRAY_BYTE.sub(
+        lambda byte: byte[0].encode("utf-8", "surrogateescape").decode(FALLBACK_ENCODING, "replace"), text
+    )
 
 
 def decode_and_tell(path: Path, encoding: str | None) -> tuple[str, bool]:
@@ -55,7 +68,7 @@ def decode_and_tell(path: Path, encoding: str | None) -> tuple[str, bool]:
     except UnicodeError:
         if encoding:
             raise InputError(f"{path}: is not valid {encoding} text") from None
-        text, guessed = raw.decode(FALLBACK_ENCODING, errors="replace"), True
+        text, guessed = _guessed(raw), True
     text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\r\r\n", "\n")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")

@@ -39,14 +39,14 @@ def split_bracket(name: str) -> tuple[str, str]:
     return (found[1], found[2] or found[3] or "") if found else (name, "")
 
 
-def _endings(name: str) -> Iterator[tuple[str, str, bool]]:
-    """Each way to part a name into a stem and a possible unit, and whether a mark stands between them."""
+def _endings(name: str) -> Iterator[tuple[str, str]]:
+    """Each way to part a name into a stem and a possible unit."""
     for at in range(1, len(name)):
         stem, ending = name[:at], name[at:].lstrip(" _/,:")
         marked = not (stem[-1].isalnum() and name[at].isalnum())
         # "lats" is no latitude south, and "albedo_1" no albedo in units of 1.
         if len(ending) > 1 or (ending and marked and ending not in "1-"):
-            yield stem, ending, marked
+            yield stem, ending
 
 
 @lru_cache(maxsize=65536)
@@ -58,14 +58,13 @@ def stated_unit(name: str, column: Column) -> str | None:
     stem, bracket = split_bracket(name)
     if stem != name and (before := stated_unit(stem, column)) is not None:
         return f"{before}, {bracket}".strip(", ")
-    whole = re.fullmatch(column.pattern, key(name)) is not None
     if column.quantity:
-        for stem, ending, marked in _endings(name):
-            if (whole and marked) or re.fullmatch(column.pattern, key(stem)):
+        for stem, ending in _endings(name):
+            if re.fullmatch(column.pattern, key(stem)):
                 unit = parse_unit(ending, column.quantity)
                 if unit and (unit.named or unit.factor != 1):
                     return ending
-    return "" if whole else None
+    return "" if re.fullmatch(column.pattern, key(name)) else None
 
 
 def match(names: Sequence[str], columns: Columns) -> dict[str, list[int]]:
@@ -108,11 +107,11 @@ def with_units(names: Sequence[str], row: Sequence[str], columns: Columns) -> li
     }
     if any(cells.is_value(cell) and not _is_unit(cell, quantity) for quantity, cell in below):
         return None
-    if not any(cell not in ("1", "-") and _is_unit(cell, quantity) for quantity, cell in below):
+    if not any(cell.strip("-") not in ("", "1") and _is_unit(cell, quantity) for quantity, cell in below):
         return None
     units = [cell.strip("[]()") for cell in row] + [""] * len(names)
     return [
-        name if unit in ("", "-", "1") else f"{name} [{unit}]"
+        name if unit.strip("-") in ("", "1") else f"{name} [{unit}]"
         for name, unit in zip(names, units, strict=False)
     ]
 

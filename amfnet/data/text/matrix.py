@@ -14,6 +14,8 @@ from amfnet.data.text.header import Column, stated_unit
 from amfnet.data.text.units import parse_unit
 from amfnet.errors import InputError, warn
 
+_INCOMPLETE = "not a whole row of numbers"
+
 
 @dataclass(frozen=True)
 class Matrix:
@@ -56,6 +58,10 @@ def read_matrix(path: str | Path, least_rows: int, what: str) -> Matrix:
     left_out: dict[str, list[int]] = {}
     names = _names(above, rows)
     data: list[Line] = []
+    for number, row in above:
+        # A first row with one unreadable cell looks like a title.
+        if rows and len(row) == len(rows[0][1]) and any(map(cells.is_number, row)) and _aside(row) is None:
+            left_out.setdefault(_INCOMPLETE, []).append(number)
     for number, row in rows:
         if kind := _aside(row):
             left_out.setdefault(kind, []).append(number)
@@ -99,7 +105,7 @@ def read_matrix(path: str | Path, least_rows: int, what: str) -> Matrix:
 
 
 def _is_numeric(row: list[str]) -> bool:
-    return sum(map(cells.is_number, row)) >= 2 and not row[0].startswith(asides.COMMENT_MARKS)
+    return sum(map(cells.is_number, row)) >= 2 and not asides.is_comment(row[0])
 
 
 def _block(text: str) -> tuple[list[Line], list[Line]]:
@@ -132,7 +138,7 @@ def _fits(lines: list[Line], at: int) -> bool:
 def _names(above: list[Line], rows: list[Line]) -> list[str]:
     """From the last line above the numbers that has a cell for each column, with any row of units."""
     width = len(rows[1][1]) if len(rows) > 1 else 0
-    heads = [asides.uncommented(row) for _, row in above[-2:]]
+    heads = [asides.uncommented(row) for _, row in above[-2:] if not asides.is_rule(row)]
     heads = [_rejoined(row) for row in heads if not any(map(cells.is_number, row))]
     if (
         len(heads) == 2
@@ -157,7 +163,7 @@ def _rejoined(row: list[str]) -> list[str]:
 
 def _aside(row: list[str]) -> str | None:
     """Why a row is not data; "" for a plain remark, and None for data."""
-    if row[0].startswith(asides.COMMENT_MARKS):
+    if asides.is_comment(row[0]):
         return asides.COMMENTED if _is_numeric(asides.uncommented(row) or [""]) else ""
     if asides.is_summary(next(filter(None, row))):
         return asides.SUMMARY

@@ -11,6 +11,7 @@ Whoever reads a table passes its ``notes`` on to the user.
 """
 
 import csv
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
@@ -23,12 +24,13 @@ from amfnet.data.text.decoding import decode, decode_and_tell
 from amfnet.data.text.delimited import Line, split_rows
 from amfnet.data.text.header import Columns, match, near_misses, stated_unit, with_units
 from amfnet.data.text.layout import find_header
-from amfnet.data.text.units import Unit, parse_unit
+from amfnet.data.text.units import LONGITUDE, Unit, parse_unit
 from amfnet.errors import InputError, warn
 
 __all__ = ["Table", "decode", "read_table"]
 
 HEADER_LINES = 2000  # The header is looked for in this many lines.
+_COUNTS_WEST = re.compile(r"positive (to the )?west|west(ward)?s? (is )?positive|deg(rees)?[ _]west", re.I)
 
 
 class Table:
@@ -52,6 +54,7 @@ class Table:
         self.source, self.columns = source, columns
         self._lines, self._exact_width = lines, exact_width
         self.guessed_encoding = False
+        self.title = ""  #: the lines above the header
         _, below = next(iter(self._guarded(lines())), (0, []))
         named_with_units = with_units(header, asides.uncommented(below), columns)
         self._unit_rows = 1 if named_with_units else 0
@@ -107,7 +110,7 @@ class Table:
             self._collect()
         if not self.lines:
             raise InputError(f"{self.source}: has no rows below its header")
-        if self._ends_in_sums():
+        if self._ends_in_a_summary():
             self._sums_line = self.lines[-1]
             self._collect()
 
@@ -122,16 +125,19 @@ class Table:
             for index, column in self._cells.items():
                 column.append(row[index] if fits else "")
 
-    def _ends_in_sums(self) -> bool:
+    def _ends_in_a_summary(self) -> bool:
         measured = [
             self._cells[found[0]] for name, found in self.matches.items() if self.columns[name].quantity
         ]
         try:
-            return asides.holds_sums(
-                [cells.numbers(own, self._decimal_marks, strict=False) for own in measured]
-            )
+            values = [cells.numbers(own, self._decimal_marks, strict=False) for own in measured]
         except cells.CellError:
             return False  # It is raised again, with its line, when the column is asked for.
+        others = [found[0] for name, found in self.matches.items() if not self.columns[name].quantity]
+        dated = any(cells.is_value(self._cells[index][-1]) for index in others)
+        return asides.holds_sums(values) or (
+            not dated and asides.holds_means(values, [own[-1] for own in measured])
+        )
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -149,7 +155,16 @@ class Table:
         for name, found in self.matches.items():
             if (needed := self.columns[name].needs) and needed not in self:
                 notes.append(f"column {self.names[found[0]]!r} has no effect, as there is none for {needed}")
+            if self.columns[name].quantity is LONGITUDE and self._only_the_title_says_west(found[0], name):
+                notes.append(
+                    f"the title says that longitudes count west, but {self.names[found[0]]!r} is read as "
+                    "east; add [°W] to its name"
+                )
         return [f"{self.source}: {note}" for note in notes]
+
+    def _only_the_title_says_west(self, index: int, name: str) -> bool:
+        unit = parse_unit(stated_unit(self.names[index], self.columns[name]) or "", LONGITUDE)
+        return bool(_COUNTS_WEST.search(self.title) and unit and unit.factor > 0)
 
     def warn(self) -> None:
         """Pass the notes on as warnings."""
@@ -272,7 +287,7 @@ def read_table(
         required,
         exact_width=delimiter == " ",
     )
-    table.guessed_encoding = guessed
+    table.guessed_encoding, table.title = guessed, "\n".join(lines[: number - 1])
     if strict or len(table.misfits) > len(table) / 2:
         table.refuse_misfits(
             "; with decimal commas, part the cells with semicolons" if delimiter == "," else ""

@@ -25,6 +25,8 @@ _REMARK = re.compile(
     r"|decimal|(at )?(the )?(ground|surface|boa)|(pixel )?cent(re|er)|mean|(1 ?-?)?(sigma|\u03c3)"
     r"|(in )?(air|vac(uum)?)|-?\d+ ?(-|to) ?\d+|[0-9]+ [0-9]+"
 )
+#: "relative, %" says one thing, and the per cent sign says all of it.
+_SHARE_IN_PER_CENT = re.compile(r"(rel(ative)?|frac(tion)?), (?=%|per ?cent|pct)", re.IGNORECASE)
 
 
 class Unit(NamedTuple):
@@ -56,7 +58,7 @@ def _plain(text: str) -> str:
 def parse_unit(text: str, quantity: Quantity) -> Unit | None:
     """The unit that a text such as ``1e19 molec/cm²`` or ``deg, west`` states. None if it is not known."""
     scale, factors, relative = 1.0, [], False
-    for part in re.split("[,;]", text):
+    for part in re.split("[,;]", _SHARE_IN_PER_CENT.sub("", text)):
         part = _plain(part).strip(" _()[]")
         part = part if _REMARK.fullmatch(part) else part.removeprefix("in ")
         if scaled := _SCALE.match(part):
@@ -110,7 +112,7 @@ _COLUMNS = {
 }
 _PRESSURES = {
     "hpa|hectopascals?|mb|mbar|millibars?": 1.0,
-    "pa|pascals?": 0.01,
+    f"pa|pascals?|n {_PER} m -?2": 0.01,
     "kpa|kilopascals?": 10.0,
     "bar": 1000.0,
     "atm": 1013.25,
@@ -121,7 +123,9 @@ _PER_MOLECULE = f"( {_PER} (molec(ule)?|mol)( -1)?)?"
 ANGLE = Quantity("deg or rad", _ANGLES)
 LATITUDE = Quantity("deg, °N or °S", _ANGLES | {_towards("north"): 1.0, _towards("south"): -1.0})
 LONGITUDE = Quantity("deg, °E or °W", _ANGLES | {_towards("east"): 1.0, _towards("west"): -1.0})
-FRACTION = Quantity("1 or %", {_NO_UNIT: 1.0, _PER_CENT: PER_CENT, "o[kc]tas?": 1 / 8, "tenths": 0.1})
+FRACTION = Quantity(
+    "1 or %", {_NO_UNIT: 1.0, f"{_PER_CENT}|0 (-|to)? 100": PER_CENT, "o[kc]tas?": 1 / 8, "tenths": 0.1}
+)
 PRESSURE = Quantity("hPa, Pa or kPa", _PRESSURES)
 PARTIAL_PRESSURE = Quantity("mPa or nbar", {"mpa|millipascals?": 1.0, "nb(ar)?": 0.1, "pa": 1000.0})
 HEIGHT = Quantity("m or km", {"m|gpm|gmp|met(er|re)s?": 1.0, "km": 1000.0})

@@ -93,6 +93,7 @@ def test_spellings_and_stated_units(read, text):
         (f"{HEAD},scd,pressure\n40,20,30,51,900,90000", "'pressure' look like Pa"),
         (f"{HEAD},scd,albedo\n40,20,30,51,900,5", "'albedo' look like per cent"),
         (f"{HEAD},scd\n0.7,0.3,1,51,900\n0.8,0.2,1,52,900", "look like radians"),
+        ("sza [rad],vza,raa,lat,scd\n0.7,0.3,1,51,900", "is in radians, and 'vza' may be too"),
         (f"{HEAD},scd,date\n40,20,30,51,900,01/03/2007", "day or the month first"),
     ],
 )
@@ -108,6 +109,7 @@ def test_bad_tables(read, text, message):
         ("scd,scd_error", "1080,8%"),
         ("scd,scd_error (percent)", "1080,8"),
         ("scd,scd_error_pct", "1080,8"),
+        ("scd,scd_error_relative (%)", "1080,8"),
         ("scd,scd_error [relative]", "1080,0.08"),
         ("scd,scd_error [DU]", "2.901636e19,86.4"),
         ("scd [1e19 molec/cm2],scd_error", "2.901636,0.2321309"),
@@ -128,3 +130,27 @@ def test_gome2_snow_and_fills_keep_their_rows(read):
     np.testing.assert_array_equal(slant.rows.cloud_fraction, [np.nan] * 3 + [0.5])
     np.testing.assert_array_equal(slant.rows.cloud_pressure_hpa, [np.nan] * 3 + [600])
     assert slant.terms.angles_aloft and "2 rows have no cloud fraction" in slant.notes[-1]
+
+
+@pytest.mark.parametrize("unit", ["(%)", "[percent]", "%", "[0-100]"])
+@pytest.mark.parametrize("name", ["cloud_fraction", "land fraction", "Raman-Fraction"])
+def test_a_fraction_may_be_in_per_cent(read, name, unit):
+    rows = read(f"{HEAD},scd,{name} {unit}\n40,20,30,51,900,1").rows
+    assert getattr(rows, f"{name[:-9].lower()}_fraction") == pytest.approx([0.01])
+
+
+def test_any_unreadable_cell_is_named_and_spoils_its_row_alone(read):
+    names = [*HEAD.split(","), "scd", "scd_error", "albedo", "date"]
+    good = ["40", "20", "30", "51", "900", "9", "0.1", "2007-03-14"]
+    random = np.random.default_rng(1)
+    for at, name in enumerate(names):
+        bad = [*good[:at], random.choice(["#DIV/0!", "(23.5)", "23.5-", "about 4"]), *good[at + 1 :]]
+        slant = read("\n".join(",".join(row) for row in (["site", *names], ["A", *good], ["B", *bad])))
+        assert any(f"line 3, column {name!r}: {str(bad[at])!r} is not a" in note for note in slant.notes)
+        sound = np.all([np.isfinite(values) for values in slant.rows.arrays().values()], axis=0)
+        assert sound.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("name", ["obs_date", "surface_reflectance", "elevation", "uncertainty", "cloudp"])
+def test_a_column_that_may_have_been_meant_is_named(read, name):
+    assert f"column {name!r} is not read" in read(f"{HEAD},scd,{name}\n40,20,30,51,900,1").notes[0]

@@ -66,3 +66,24 @@ def test_a_joined_table_with_other_units_or_columns_is_refused(read, second):
 def test_a_fuller_header_below_does_not_hide_the_table_above(read):
     with pytest.raises(InputError, match="a second header"):
         read([HEAD[:3], ["A", 1, 2], HEAD, ["B", 3, 4, 900]])
+
+
+def test_a_last_row_of_means_needs_no_known_label_and_no_other_row_is_taken_for_one(read):
+    random = np.random.default_rng(3)
+    for _ in range(40):
+        data = random.uniform(1, 900, (random.integers(3, 30), 3)).round(1)
+        rows = [HEAD, *(["S", *values] for values in data)]
+        assert len(read(rows)) == len(data)
+        means = [random.choice(["", "All sites", "Moy."]), *data.mean(axis=0).round(random.integers(1, 4))]
+        table = read([*rows, means])
+        assert len(table) == len(data) and f"line {len(rows) + 1} is left out" in table.notes[0]
+    assert len(read([HEAD, ["A", 30, 10, 700], ["B", 60, 40, 900], ["C", 45, 25, 800]])) == 3
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [(["-"] * 4, None), (["---"] * 4, None), ([";S", 7, 8, 9], "commented"), (["2 rows selected."], "text")],
+)
+def test_rules_footers_and_idl_comments_are_no_rows(read, line, note):
+    table = read([HEAD, line, ["**A**", 1, 2, 900], ["B", 3, 4, 800]])
+    assert table.lines == [3, 4] and (note in table.notes[0] if note else not table.notes)

@@ -122,3 +122,8 @@ def test_formulas_are_made_text_and_numbers_are_not():
         "'=1+1", "'@A1", "'+x", "'-2+3", "'\t=1",
     ]  # fmt: skip
     assert [as_text(cell) for cell in ("-1.5e3", "+2", "a=b", "")] == ["-1.5e3", "+2", "a=b", ""]
+
+
+def test_one_stray_byte_does_not_garble_the_rest_of_a_utf8_file(tmp_path):
+    (tmp_path / "t.csv").write_bytes("Zürich\nSão Paulo\n".encode() + "Tromsø".encode("cp1252"))
+    assert decode(tmp_path / "t.csv") == "Zürich\nSão Paulo\nTromsø"

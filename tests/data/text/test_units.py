@@ -13,7 +13,8 @@ SPELLINGS = {
     units.ANGLE: {"deg": 1, "°": 1, "Degrees": 1, "rad": 57.29578, "radians": 57.29578},
     units.LATITUDE: {"°N": 1, "degrees_north": 1, "°S": -1, "deg S": -1, "degS": -1, "South": -1, "degs": 1},
     units.LONGITUDE: {"°E": 1, "degrees_east": 1, "ºW": -1, "degree W": -1, "positive west": -1, "W": -1},
-    units.PRESSURE: {"hPa": 1, "mbar": 1, "Pa": 0.01, "kPa": 10, "atm": 1013.25, "mmHg": 1.333224},
+    units.PRESSURE: {"hPa": 1, "mbar": 1, "Pa": 0.01, "kPa": 10, "atm": 1013.25, "mmHg": 1.333224,
+                     "N/m2": 0.01},
     units.FRACTION: {"%": 0.01, "percent": 0.01, "per cent": 0.01, "fraction": 1, "oktas": 0.125},
     units.WAVELENGTH: {"nm": 1, "Å": 0.1, "Angstrom": 0.1, "µm": 1000, "um": 1000, "pm": 0.001},
     units.CROSS_SECTION: {"cm2": 1, "cm^2/molecule": 1, "m²": 1e4, "1e-20 cm2": 1e-20},
@@ -67,3 +68,10 @@ def test_what_says_two_things_is_refused(read):
 def test_remarks_and_degree_signs_change_nothing(read):
     assert read("site;value (340 nm)\nA;0.05", units.FRACTION) == 0.05
     assert read("site;value (°W)\nA;78°\nB;-10°", units.LONGITUDE).tolist() == [-78, 10]
+
+
+def test_a_title_that_counts_west_draws_a_note_unless_the_header_does_too(tmp_path):
+    for name, noted in (("lon", True), ("lon [W]", False)):
+        (tmp_path / "t.csv").write_text(f"# Longitudes are positive west\nsite,{name}\nA,105")
+        table = read_table(tmp_path / "t.csv", {"lon": Column("lon", units.LONGITUDE)}, ["lon"])
+        assert any("longitudes count west" in note for note in table.notes) == noted
