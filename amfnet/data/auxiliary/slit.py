@@ -1,9 +1,10 @@
-"""Tabulated slit functions in text files."""
+"""Tabulated slit functions in text files, or TROPOMI's netCDF."""
 
 from pathlib import Path
 
 import numpy as np
 
+from amfnet.data.instruments.tropomi_slit import is_netcdf, read_tropomi_slit
 from amfnet.data.text.header import Column
 from amfnet.data.text.matrix import Matrix, read_matrix
 from amfnet.data.text.units import WAVELENGTH
@@ -28,7 +29,10 @@ def read_slit(path: str | Path, window: Window = OZONE_WINDOW) -> TabulatedSlit:
 
     With several columns of responses, the first row holds 0 or nothing, then their centre wavelengths
     in nm. A file with one such column needs no such row. Titles and comments may come first.
+    A netCDF file is taken for TROPOMI's own, which has a function for each detector row.
     """
+    if is_netcdf(path):
+        return read_tropomi_slit(path, window)
     matrix = read_matrix(path, _MIN_OFFSETS, "a slit function")
     centres, matrix = _centres(path, _offsets_first(matrix), window)
     if not (complete := np.isfinite(matrix.values).all(axis=1)).all():

@@ -21,6 +21,8 @@ _LEAST_OFFSETS = 5
 
 def is_netcdf(path: str | Path) -> bool:
     try:
+        if not Path(path).is_file():  # A pipe can be read only once.
+            return False
         with Path(path).open("rb") as file:
             return file.read(4).startswith(SIGNATURES)
     except OSError:
