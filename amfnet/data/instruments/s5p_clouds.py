@@ -1,4 +1,4 @@
-"""Clouds and the surface from a Sentinel-5P level-2 file, CLOUD or O3, put on the pixels of level 1."""
+"""Clouds and the surface from a Sentinel-5P level-2 file, CLOUD, O3 or NO2, put on the pixels of level 1."""
 
 import re
 
@@ -21,6 +21,8 @@ SNOW_ICE_CODES = (50, 104)  # NISE: sea ice in per cent from 1 to 100, then perm
 _INPUT = "PRODUCT/SUPPORT_DATA/INPUT_DATA"
 _RESULTS = "PRODUCT/SUPPORT_DATA/DETAILED_RESULTS"
 _OZONE = "ozone_total_vertical_column"
+_OF_NO2 = "nitrogendioxide_window"  # The ending of the NO2 product's own cloud fraction and albedo.
+_VISIBLE_NM = 400.0  # Beyond this a window needs the NO2 product's surface, and below it the O3 product's.
 #: How the main variable of each other product begins.
 _OTHER_PRODUCTS = {
     "nitrogendioxide_": "NO2",
@@ -49,6 +51,8 @@ class Sentinel5pClouds(NetcdfReader):
         return of_the_mission or bool(layered) or _cloud_group(source) is not None
 
     def refusal(self) -> str | None:
+        if self._is_no2_for_no2:
+            return None
         if other := _other_product(self.source):
             return (
                 f"is Sentinel-5P's {other} product, whose clouds and surface are for other wavelengths; "
@@ -71,15 +75,7 @@ class Sentinel5pClouds(NetcdfReader):
         source = self.source
         if cause := self.refusal():
             raise InputError(f"{self.path}: {cause}")
-        group = _cloud_group(source)
-        paths = {name: f"{group}/{name}_crb" for name in ("cloud_fraction", "cloud_pressure", "cloud_albedo")}
-        optional = {
-            "surface_pressure": f"{_INPUT}/surface_pressure",
-            "snow_ice": f"{_INPUT}/snow_ice_flag_nise",
-        }
-        if source.locate(f"PRODUCT/{_OZONE}"):  # The CLOUD product's albedo is for other wavelengths.
-            optional["surface_albedo"] = f"{_INPUT}/surface_albedo"
-        paths |= {name: path for name, path in optional.items() if source.locate(path)}
+        paths = self._paths()
         lines, rows = _pair(level1, source, self.times())
         fields = {}
         for name, path in paths.items():
@@ -88,10 +84,34 @@ class Sentinel5pClouds(NetcdfReader):
                 variable = converted(source, path, variable, TO_HPA, "Pa")
             fields[name] = _placed(variable, lines, rows)
         if "snow_ice" in fields:
-            fields["snow_ice"] = derived(
-                _is_snow_or_ice, fields["snow_ice"], _placed(_known(source), lines, rows)
-            )
+            fields["snow_ice"] = derived(_is_snow_or_ice, fields["snow_ice"], fields["cloud_fraction"])
         return xr.Dataset(fields)
+
+    def merit(self) -> int:
+        return len(self._paths())
+
+    @property
+    def _is_no2_for_no2(self) -> bool:
+        has_its_own = self.source.locate(f"{_RESULTS}/cloud_fraction_crb_{_OF_NO2}") is not None
+        return has_its_own and self.window.centre_nm > _VISIBLE_NM
+
+    def _paths(self) -> dict[str, str]:
+        """Level 1's names -> the file's. An albedo is taken only if it is for the window."""
+        source = self.source
+        group = _INPUT if self._is_no2_for_no2 else _cloud_group(source)
+        paths = {name: f"{group}/{name}_crb" for name in ("cloud_fraction", "cloud_pressure", "cloud_albedo")}
+        optional = {
+            "surface_pressure": f"{_INPUT}/surface_pressure",
+            "snow_ice": f"{_INPUT}/snow_ice_flag_nise",
+        }
+        if self._is_no2_for_no2:
+            paths["cloud_fraction"] = f"{_RESULTS}/cloud_fraction_crb_{_OF_NO2}"
+            optional["surface_albedo"] = f"{_INPUT}/surface_albedo_{_OF_NO2}"
+            optional["no2_stratospheric_column"] = f"{_RESULTS}/nitrogendioxide_stratospheric_column"
+            optional["snow_ice"] = f"{_INPUT}/snow_ice_flag"  # In this product it has NISE's codes.
+        elif source.locate(f"PRODUCT/{_OZONE}") and self.window.centre_nm <= _VISIBLE_NM:
+            optional["surface_albedo"] = f"{_INPUT}/surface_albedo"
+        return paths | {name: path for name, path in optional.items() if source.locate(path)}
 
 
 def _short_name(source: Source) -> str:
@@ -122,11 +142,6 @@ def _cloud_group(source: Source) -> str | None:
 
 def _pixels(source: Source, path: str) -> xr.Variable:
     return source.variable(source.locate(path) or path, PIXEL)
-
-
-def _known(source: Source) -> xr.Variable:
-    """Finite where the file has a cloud fraction."""
-    return _pixels(source, f"{_cloud_group(source)}/cloud_fraction_crb")
 
 
 def _is_snow_or_ice(code: np.ndarray, cloud_fraction: np.ndarray) -> np.ndarray:

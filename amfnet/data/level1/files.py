@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -11,12 +11,13 @@ import xarray as xr
 
 from amfnet.data.level1.irradiance import with_irradiance
 from amfnet.data.level1.layout import FORMAT_VERSION, check_level1
+from amfnet.data.level1.plain import PlainLayout
 from amfnet.data.level1.reader import Reader, Role
 from amfnet.data.level1.registry import open_reader
-from amfnet.data.netcdf.source import reading
+from amfnet.data.netcdf.source import Source, reading
 from amfnet.data.netcdf.stream import write_blocks
 from amfnet.errors import InputError
-from amfnet.physics.window import OZONE_WINDOW, Window
+from amfnet.physics.window import NO2_WINDOW, OZONE_WINDOW, WINDOWS, Window
 
 _LOG = logging.getLogger(__name__)
 
@@ -26,18 +27,40 @@ def open_level1(
     irradiance: str | Path | None = None,
     clouds: str | Path | None = None,
     *,
-    window: Window = OZONE_WINDOW,
+    gas: str | None = None,
+    window: Window | None = None,
 ) -> xr.Dataset:
     """Open a level-1 file in the standard layout (docs/files.md), whatever its mission.
 
-    The content decides the reader, and ``window`` the band. ``irradiance`` is the mission's solar file,
-    and ``clouds`` a Sentinel-5P CLOUD or O3 file of the same orbit; they replace what ``path`` holds.
+    The content decides the reader. ``irradiance`` is the mission's solar file, and ``clouds`` a Sentinel-5P
+    CLOUD, O3 or NO2 file of the same orbit; they replace what ``path`` holds.
+
+    ``gas``, "o3" or "no2", chooses the band; so does a ``window``. With neither it is ozone's, unless the
+    file is in the plain layout and holds only NO2's.
 
     The Dataset is lazy: only what is selected with ``isel`` is read, so the files stay open until
     ``close()`` or the end of a ``with`` block. Fills and flagged radiances are NaN. A file that
     cannot be used raises InputError.
     """
-    return open_files(Level1Files(path, irradiance, clouds), window)
+    files = Level1Files(path, irradiance, clouds)
+    if gas is not None and str(gas).lower() not in WINDOWS:
+        raise InputError(f"gas must be {' or '.join(WINDOWS)}, not {gas!r}")
+    if window or gas:
+        return open_files(files, window or WINDOWS[str(gas).lower()])
+    return open_files(files, NO2_WINDOW if _is_plain_and_visible(path) else OZONE_WINDOW)
+
+
+def _is_plain_and_visible(path: str | Path) -> bool:
+    """Whether a file in the plain layout spans NO2's window and lacks ozone's. A bad file does not."""
+    try:
+        with closing(Source(path)) as source, reading(source.path):
+            if not PlainLayout.identifies(source):
+                return False
+            grid_nm = source.whole("wavelength")
+    except InputError:
+        return False
+    spans = (grid_nm <= NO2_WINDOW.low_nm).any() and (grid_nm >= NO2_WINDOW.high_nm).any()
+    return bool(spans and not OZONE_WINDOW.contains(grid_nm).any())
 
 
 @dataclass(frozen=True)
@@ -104,6 +127,7 @@ class Survey:
     instrument: str
     #: The valid times of its scanlines, in order; at least one.
     times: np.ndarray
+    merit: int = 0  #: see ``Reader.merit``
 
 
 def survey(path: str | Path, window: Window = OZONE_WINDOW) -> Survey:
@@ -113,10 +137,10 @@ def survey(path: str | Path, window: Window = OZONE_WINDOW) -> Survey:
         with reading(reader.path):
             if cause := reader.refusal():
                 raise InputError(f"{path}: {cause}")
-            times = reader.times()
+            times, merit = reader.times(), reader.merit()
     if np.isnat(times).all():
         raise InputError(f"{path}: has no valid time")
-    return Survey(reader.role, reader.instrument, np.sort(times[~np.isnat(times)]))
+    return Survey(reader.role, reader.instrument, np.sort(times[~np.isnat(times)]), merit)
 
 
 def write_level1(blocks: Iterable[xr.Dataset] | xr.Dataset, path: str | Path) -> None:

@@ -38,6 +38,7 @@ class _Candidate:
     instrument: str
     first: np.datetime64
     last: np.datetime64
+    merit: int
 
     def seconds_from(self, moment: np.datetime64) -> float:
         return float(abs(self.first - moment) / np.timedelta64(1, "s"))
@@ -73,7 +74,8 @@ class Companions:
                 causes.append(str(error))
                 continue
             if found.role is self._role:
-                self._candidates.append(_Candidate(path, found.instrument, found.times[0], found.times[-1]))
+                first, last = found.times[[0, -1]]
+                self._candidates.append(_Candidate(path, found.instrument, first, last, found.merit))
         if not self._candidates:
             example = f" ({causes[0]})" if causes else ""
             raise InputError(
@@ -92,7 +94,7 @@ class Companions:
             best = min(fitting, key=lambda file: file.seconds_from(times[times.size // 2]), default=None)
         else:
             covering = [file for file in fitting if file.count_covered(times)]
-            best = max(covering, key=lambda file: file.count_covered(times), default=None)
+            best = max(covering, key=lambda file: (file.count_covered(times), file.merit), default=None)
         if best is None:
             raise InputError(
                 f"{level1}: none of the readable --{self._role} files is of its instrument and time"

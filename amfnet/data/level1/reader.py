@@ -109,6 +109,10 @@ class Reader(ABC):
         """Why this file cannot serve in its role, if it is a sister product of the one that can."""
         return None
 
+    def merit(self) -> int:
+        """Of companion files that cover a radiance equally well, the one with the highest is taken."""
+        return 0
+
     def close(self) -> None:  # noqa: B027
         """Release what the reader itself has opened."""
 

@@ -1,16 +1,20 @@
 """The visible band of every instrument that has one, with its sun, as the NO2 retrieval opens it."""
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 
-from amfnet.data.level1.files import open_level1
+from amfnet.data.level1.files import open_level1, write_level1
 from amfnet.data.level1.pairing import Companions
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
 from tests.data.instruments.mission_files import (
+    PIXEL,
     assert_holds,
     in_units,
+    put,
+    write_clouds,
     write_gome,
     write_irradiance,
     write_radiance,
@@ -61,7 +65,7 @@ def sentinel5(folder, level1):
 def test_radiance_and_sun_come_from_the_visible_band(tmp_path, simulated, write):
     radiance, sun, expected = write(tmp_path, moved(simulated))
     assert Companions([tmp_path], "irradiance", VISIBLE).choose(radiance) == sun
-    with open_level1(radiance, sun, window=VISIBLE) as read:
+    with open_level1(radiance, sun, gas="no2") as read:
         assert_holds(read, expected)
         np.testing.assert_allclose(read.irradiance_wavelength, expected.wavelength, atol=1e-4)
 
@@ -82,3 +86,44 @@ def test_a_file_without_it_says_so(tmp_path, simulated):
         open_level1(write_omps(tmp_path / "a.h5", simulated), window=VISIBLE)
     with pytest.raises(InputError, match="425-450 nm, is in BAND4_RADIANCE"):
         open_level1(write_radiance(tmp_path / "a.nc", simulated), window=VISIBLE)
+
+
+def test_a_plain_file_of_the_visible_alone_opens_unasked(tmp_path, simulated):
+    write_level1(moved(simulated), tmp_path / "a.nc")
+    with open_level1(tmp_path / "a.nc") as read:
+        assert read.encoding["window"] == VISIBLE
+    with pytest.raises(InputError, match="misses the fitting window, 325-335 nm"):
+        open_level1(tmp_path / "a.nc", gas="o3")
+    with pytest.raises(InputError, match="gas must be o3 or no2, not 'so2'"):
+        open_level1(tmp_path / "a.nc", gas="so2")
+
+
+def test_each_window_gets_the_albedo_and_clouds_of_its_own_product(tmp_path, truth):
+    (tmp_path / "level2").mkdir()
+    cloud, no2, ozone = (tmp_path / "level2" / f"{name}.nc" for name in ("CLOUD", "NO2", "O3"))
+    write_clouds(cloud, truth)
+    inputs, results = (f"PRODUCT/SUPPORT_DATA/{name}" for name in ("INPUT_DATA", "DETAILED_RESULTS"))
+    ones = np.ones(truth.latitude.shape)
+    with netCDF4.Dataset(write_clouds(no2, truth, "O3"), "a") as file:
+        file["PRODUCT"].renameVariable("ozone_total_vertical_column", "nitrogendioxide_tropospheric_column")
+        put(file, f"{results}/cloud_fraction_crb_nitrogendioxide_window", PIXEL, truth.cloud_fraction / 2)
+        put(file, f"{results}/nitrogendioxide_stratospheric_column", PIXEL, 4e-5 * ones, units="mol m-2")
+        put(file, f"{inputs}/surface_albedo_nitrogendioxide_window", PIXEL, truth.surface_albedo / 2)
+        put(file, f"{inputs}/snow_ice_flag", PIXEL, [0, 103, 255] * ones, "u1")
+    write_clouds(ozone, truth, "O3")
+    uv, visible = (
+        write_radiance(tmp_path / "uv.nc", truth),
+        write_radiance(tmp_path / "a.nc", moved(truth), band=4),
+    )
+
+    assert Companions([cloud.parent], "clouds").choose(uv) == ozone
+    assert Companions([cloud.parent], "clouds", VISIBLE).choose(visible) == no2
+    with open_level1(visible, clouds=no2, gas="no2") as read:
+        own = truth[["cloud_fraction", "surface_albedo"]] / 2
+        assert_holds(read, own.assign(truth[["time", "cloud_pressure", "surface_pressure"]]))
+        assert read.snow_ice[0].values.tolist() == [0, 1, 0]
+        assert read.no2_stratospheric_column.units == "mol m-2"
+    with open_level1(visible, clouds=ozone, gas="no2") as read:
+        assert "surface_albedo" not in read
+    with pytest.raises(InputError, match="NO2 product"):
+        open_level1(uv, clouds=no2)

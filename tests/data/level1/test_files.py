@@ -76,12 +76,12 @@ def test_packed_values_and_every_kind_of_fill(tmp_path, level1):
     assert np.isnan(check_level1(level1).radiance).sum() == 3
 
 
-def test_a_file_of_the_visible_band_opens_only_for_its_own_window(shared):
+def test_a_file_of_the_visible_band_opens_for_its_own_window_and_not_for_ozone(shared):
     path = shared / "data" / "scenes_no2.nc"
     with open_level1(path, window=Window(425, 450)) as read:
         xr.testing.assert_equal(read, xr.load_dataset(path))
     with pytest.raises(InputError, match="misses the fitting window, 325-335 nm"):
-        open_level1(path)
+        open_level1(path, gas="o3")
 
 
 def test_huge_variables_on_other_dimensions_are_not_read(tmp_path, level1):
