@@ -39,6 +39,7 @@ _EPOCHS = ("2000-01-01 12:00", "2000-01-01 00:00", "1999-12-31 12:00")
 _LONGEST_SCAN_HOURS = 3.0  # A scan takes half an hour, and the epochs lie 12 hours apart.
 _ZENITH_MISFIT_DEG = 2.0
 _SAMPLED_SCANLINES = 8
+_SNOW_ICE = 1 << 2  # Of ground_pixel_quality_flag, as in SAO's reader, if the file does not name its bits.
 
 
 class GemsRadiance(NetcdfReader):
@@ -53,10 +54,10 @@ class GemsRadiance(NetcdfReader):
         return ("dim_image_x" in source[_FLUX].dimensions) == (cls.role is Role.RADIANCE)
 
     def times(self) -> np.ndarray:
-        """By the variable's own units. If they name no epoch, by the one that fits the rest of the file."""
+        """By the variable's own units, unless they name no epoch, or one that is half a day off."""
         seconds = self.source.whole(_TIME).ravel()
         if has_epoch(self.source.attributes(_TIME).get("units")):
-            return stated_times(self.source, _TIME, seconds)
+            return self._by_the_sun(stated_times(self.source, _TIME, seconds))
         seconds[seconds <= 0] = np.nan
         candidates = {epoch: decode_time(seconds, f"seconds since {epoch}", self.path) for epoch in _EPOCHS}
         epoch, evidence = self._epoch(candidates)
@@ -73,10 +74,10 @@ class GemsRadiance(NetcdfReader):
         if "terrain_height" in self.source:
             height = self._variable("terrain_height", PIXEL)
             variables["surface_pressure"] = surface_pressure(self.source, "terrain_height", height, "m")
-        if "ground_pixel_quality_flag" in self.source:  # Its bits are used only if the file names them.
+        if "ground_pixel_quality_flag" in self.source:
             flags = self._variable("ground_pixel_quality_flag", PIXEL, raw=True)
-            for name, words in (("eclipse", ["eclipse"]), ("snow_ice", ["snow"])):
-                if bits := named_bits(flags, words, 0):
+            for name, word, default in (("eclipse", "eclipse", 0), ("snow_ice", "snow", _SNOW_ICE)):
+                if bits := named_bits(flags, [word], default):
                     variables[name] = flag_indicator(flags, bits)
         return xr.Dataset(variables, attrs=self._sun_distance())
 
@@ -105,22 +106,41 @@ class GemsRadiance(NetcdfReader):
         return None
 
     def _epoch(self, candidates: dict[str, np.ndarray]) -> tuple[str, str]:
-        if (stamp := self._stamp()) is not None:
-            for epoch, times in candidates.items():
-                if np.any(np.abs(times - stamp) / np.timedelta64(1, "h") < _LONGEST_SCAN_HOURS):
-                    return epoch, "the file's date says so"
-        lines = spread(len(candidates[_EPOCHS[0]]), _SAMPLED_SCANLINES)
-        names = (_GEOMETRY[name] for name in ("latitude", "longitude", "solar_zenith_angle"))
-        latitude, longitude, zenith = (self._variable(name, PIXEL)[lines].values for name in names)
-        misfits = dict.fromkeys(candidates, np.inf)
         for epoch, times in candidates.items():
-            misfit = np.abs(solar_position(times[lines, None], latitude, longitude)[0] - zenith)
-            if np.isfinite(misfit).any():
-                misfits[epoch] = np.nanmedian(misfit)
+            if self._is_near_its_stamp(times):
+                return epoch, "the file's date says so"
+        misfits = {epoch: self._zenith_misfit_deg(times) for epoch, times in candidates.items()}
         best = min(misfits, key=misfits.__getitem__)
         if misfits[best] < _ZENITH_MISFIT_DEG:
             return best, "the solar zenith angles say so"
         return _EPOCHS[0], "that is a guess"
+
+    def _by_the_sun(self, stated: np.ndarray) -> np.ndarray:
+        """Other readers disagree on noon and midnight, so a stated epoch is checked against the angles."""
+        if self._zenith_misfit_deg(stated) < _ZENITH_MISFIT_DEG:
+            return stated
+        shifted = {hours: stated + np.timedelta64(hours, "h") for hours in (12, -12)}
+        fitting = [hours for hours in shifted if self._zenith_misfit_deg(shifted[hours]) < _ZENITH_MISFIT_DEG]
+        if not fitting:
+            return stated
+        # The sun stands almost alike on two days in a row, so the file's date decides between them.
+        dated = [hours for hours in fitting if self._is_near_its_stamp(shifted[hours])]
+        hours = min(dated or fitting, key=lambda hours: self._zenith_misfit_deg(shifted[hours]))
+        self.notes.append(f"The times were moved by {hours:+d} hours, as the solar zenith angles show.")
+        return shifted[hours]
+
+    def _is_near_its_stamp(self, times: np.ndarray) -> bool:
+        if (stamp := self._stamp()) is None:
+            return False
+        return bool(np.any(np.abs(times - stamp) / np.timedelta64(1, "h") < _LONGEST_SCAN_HOURS))
+
+    def _zenith_misfit_deg(self, times: np.ndarray) -> float:
+        """The median, against the sun's position at these times; infinite if no pixel has an angle."""
+        lines = spread(len(times), _SAMPLED_SCANLINES)
+        names = (_GEOMETRY[name] for name in ("latitude", "longitude", "solar_zenith_angle"))
+        latitude, longitude, zenith = (self._variable(name, PIXEL)[lines].values for name in names)
+        misfit = np.abs(solar_position(times[lines, None], latitude, longitude)[0] - zenith)
+        return float(np.nanmedian(misfit)) if np.isfinite(misfit).any() else np.inf
 
 
 class GemsIrradiance(GemsRadiance):

@@ -76,6 +76,8 @@ class Gome2(Reader):
             variables[name] = xr.Variable(CORNERS[: swath.ndim], swath)
         variables["radiance"], variables["radiance_noise"] = self._spectra("radiance"), self._spectra("error")
         variables |= from_table(self._wavelengths(), self.window) | self._sun()
+        if degraded := sum(self._file.is_degraded(scan.band.record) for scan in scans):
+            self.notes.append(f"{degraded} of {len(scans)} scans are marked as degraded, and were kept.")
         orbit = self._header.get("ORBIT_START", "")
         return xr.Dataset(variables, attrs={"orbit": int(orbit)} if orbit.isdecimal() else {})
 
@@ -172,6 +174,8 @@ class Gome2(Reader):
         orbit_time = self.times()[len(self._scans) // 2]
         sun = min(suns, key=lambda record: abs(self._file.time_of_sun(record) - orbit_time))
         wavelength, irradiance = self._file.sun(bands[0], sun, self._band, self._shape[2])
+        if self._file.is_modelled(sun):
+            self.notes.append("The file's solar spectrum is modelled, not measured.")
         sun_time = self._file.time_of_sun(sun)
         if abs(sun_time - orbit_time) < _LONGEST_SUN_AGE:
             irradiance = irradiance * (sun_distance_au(sun_time) / sun_distance_au(orbit_time)) ** 2

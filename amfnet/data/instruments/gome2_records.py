@@ -49,6 +49,7 @@ _BAND_TABLE = np.dtype(
 
 # Offsets that are the same in both formats.
 _CONTENT = 20
+_DEGRADED = 20  # Two bytes: by the instrument, and by the processing.
 _OUTPUT_KIND = 22
 _SATURATION = 32
 # From Layout.mode, Layout.fixed_grid and Layout.integration_times.
@@ -68,9 +69,10 @@ class Layout:
     mode: int
     fixed_grid: int
     integration_times: int  #: their number, then the times
+    sun_source: int | None = None  #: 0 for a measured sun
 
 
-LAYOUTS = {12: Layout(43, 836, 3972, 5067, 8183), 13: Layout(48, 837, 3461, 4568, 7684)}
+LAYOUTS = {12: Layout(43, 836, 3972, 5067, 8183), 13: Layout(48, 837, 3461, 4568, 7684, sun_source=32)}
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,12 @@ class Gome2File(EpsFile):
 
     def is_divided_by_the_sun(self, record: Record) -> bool:
         return bool(self.read(record, _OUTPUT_KIND, "u1")[0])
+
+    def is_degraded(self, record: Record) -> bool:
+        return bool(self.read(record, _DEGRADED, "u1", 2).any())
+
+    def is_modelled(self, sun: Record) -> bool:
+        return self.layout.sun_source is not None and bool(self.read(sun, self.layout.sun_source, "u1")[0])
 
     def band_of(self, record: Record, band: int) -> BandOfScan:
         start = self.layout.integration_times

@@ -54,7 +54,8 @@ class TempoRadiance(NetcdfReader):
         variables |= self._wavelengths(radiance.shape[-1])
         if (name := f"{group}/radiance_error") in source:
             if np.dtype(source[name].dtype).kind == "f":
-                variables["radiance_noise"] = derived(np.asarray, source.variable(name, axes=SPECTRUM))
+                error = source.variable(name, axes=SPECTRUM)
+                variables["radiance_noise"] = derived(np.asarray, error, units=error.attrs.get("units", ""))
             else:
                 self.notes.append("radiance_error is packed, as in early versions, and was left out.")
         for name in ("latitude", "longitude", *ANGLES):

@@ -80,7 +80,7 @@ def delta_times(
     """UTC from values of a group's ``delta_time``.
 
     Its own units decide: xarray gives it another step and another epoch when it saves a selection. If they
-    name no epoch, it counts from the attribute ``time_reference`` or the group's ``time``. ``step`` and
+    name no epoch, it counts from the group's ``time`` or the attribute ``time_reference``. ``step`` and
     ``epoch`` are the product's own units of ``delta_time`` and ``time``, for a file that states none.
     """
     name = _in_group(source, group, "delta_time")
@@ -114,8 +114,9 @@ def _in_group(source: Source, group: str, name: str) -> str:
 
 def _reference_time(source: Source, group: str, epoch: str) -> pd.Timestamp:
     name = _in_group(source, group, "time")
+    dated = name in source and source[name].size == 1 and has_epoch(source.attributes(name).get("units"))
     try:
-        if "time_reference" in source.attributes():
+        if "time_reference" in source.attributes() and not dated:
             moment = pd.to_datetime(source.attributes()["time_reference"], utc=True).tz_localize(None)
         else:
             moment = pd.Timestamp(stated_times(source, name, source.whole(name, ()), epoch)[()])

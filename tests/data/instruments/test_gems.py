@@ -83,3 +83,20 @@ def test_the_sun_of_the_day_is_chosen_by_its_name(tmp_path, simulated):
         for day in (20230929, 20231001)
     ]
     assert Companions([tmp_path], "irradiance").choose(path) == suns[1]
+
+
+@pytest.mark.parametrize(("true", "stated", "hours"), [("12:00", "00:00", "+12"), ("00:00", "12:00", "-12")])
+def test_a_stated_epoch_that_is_half_a_day_off_is_put_right(tmp_path, simulated, true, stated, hours):
+    level1 = simulated.assign(orbits.geostationary("2022-03-10T03:45", 3, 3, longitude=128.2))
+    with netCDF4.Dataset(write_gems(tmp_path / "a.nc", level1, epoch=f"2000-01-01T{true}"), "a") as file:
+        file["image_acquisition_time"].units = f"seconds since 2000-01-01 {stated}"
+    with open_level1(tmp_path / "a.nc") as read:
+        np.testing.assert_array_equal(read.time, level1.time)
+        assert f"moved by {hours} hours" in read.reader_notes
+
+
+def test_snow_is_bit_2_and_glint_is_not_snow(tmp_path, simulated):
+    with netCDF4.Dataset(write_gems(tmp_path / "a.nc", simulated, reordered=True, stated=True), "a") as file:
+        file.createVariable("ground_pixel_quality_flag", "i2", ("dim_image_x", "dim_image_y"))[:] = [0, 4, 2]
+    with open_level1(tmp_path / "a.nc") as read:
+        assert read.snow_ice[0].values.tolist() == [0, 1, 0] and "eclipse" not in read

@@ -231,3 +231,16 @@ def test_fuzzed_files_are_read_or_refused_in_one_line_and_little_memory(tmp_path
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30e6 and min(outcomes.count("read"), outcomes.count("refused")) > FUZZED_FILES / 10
+
+
+def test_degraded_scans_and_a_modelled_sun_are_noted(tmp_path):
+    level1 = scans(scanlines=2)
+    records = [bytearray(earthshine(level1.isel(scanline=line))) for line in range(2)]
+    records[1][21] = 1
+    content = bytearray(write_gome2(tmp_path / "a.nat", level1, scans=records).read_bytes())
+    content[3307 + 3654 + 160 + 620 + 32] = (
+        1  # The sun's record follows two headers, the bands and the steps.
+    )
+    (tmp_path / "a.nat").write_bytes(content)
+    with open_level1(tmp_path / "a.nat") as read:
+        assert "1 of 2 scans are marked as degraded" in read.reader_notes and "modelled" in read.reader_notes

@@ -72,3 +72,11 @@ def test_flags_drift_and_the_nominal_series_where_the_calibrated_is_missing(tmp_
         np.testing.assert_allclose(read.wavelength_offset, drift, atol=5e-5)
     with open_level1(path, window=Window(425, 450)) as read:
         np.testing.assert_allclose(read.wavelength, level1.wavelength + 100, atol=1e-4)
+
+
+def test_the_variable_time_goes_before_an_attribute(tmp_path, level1):
+    with netCDF4.Dataset(write_sentinel5(tmp_path / "a.nc", level1), "a") as file:
+        file.time_reference = "2020-01-01T00:00:00Z"
+        file["data/band1b/observation_data/time"].units = "days since 2020-01-01"
+    with open_level1(tmp_path / "a.nc") as read:
+        np.testing.assert_array_equal(read.time, level1.time)

@@ -4,6 +4,7 @@ import pytest
 
 from amfnet.data.level1.files import open_level1
 from amfnet.data.level1.pairing import Companions
+from amfnet.errors import InputError
 from tests.data.instruments.mission_files import (
     ANGLES,
     assert_holds,
@@ -96,3 +97,10 @@ def test_flags_drift_and_the_slit(tmp_path, level1):
         np.testing.assert_allclose(np.exp(-((read.slit_fwhm / 2 / 0.33) ** 3.5)), 0.5, rtol=1e-5)
         np.testing.assert_allclose([read.slit_shape, read.slit_asymmetry], [[3.5] * 3, [0.05] * 3], rtol=1e-5)
     assert Companions([tmp_path], "irradiance").choose(path) == sun
+
+
+def test_an_error_that_says_it_is_relative_is_not_taken_as_absolute(tmp_path, level1):
+    with netCDF4.Dataset(write_tempo(tmp_path / "a.nc", level1), "a") as file:
+        file["band_290_490_nm/radiance_error"].units = "%"
+    with pytest.raises(InputError, match="radiance_noise is in '%'"):
+        open_level1(tmp_path / "a.nc")
