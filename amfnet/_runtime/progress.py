@@ -1,6 +1,7 @@
 """Progress bars for long computations."""
 
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import TypeVar
 
@@ -24,6 +25,11 @@ class _OnOneThread:
     def __call__(self, numbered: tuple[int, object]) -> object:
         with threadpool_limits(1):
             return self.function(numbered[1])
+
+
+def on_terminal(items: Sequence[Item], title: str) -> Iterable[Item]:
+    """The items, behind a bar that vanishes at the end, if someone is watching."""
+    return track(items, title, console=Console(stderr=True), transient=True) if sys.stderr.isatty() else items
 
 
 def completed(

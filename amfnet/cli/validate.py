@@ -3,12 +3,12 @@ from typing import Annotated
 
 import typer
 
-from amfnet.cli._products import Level2, MinQa, ReportFolder, product_files, say_skipped, say_warning
+from amfnet.cli._products import MinQa, ReportFolder
 
 
 def command(
-    level2: Level2,
-    ground: Annotated[Path, typer.Option(help="A file or folder of WOUDC Extended CSV or plain CSV.")],
+    level2: Annotated[list[Path], typer.Argument(metavar="L2", help="Level-2 files, or their folders.")],
+    ground: Annotated[Path, typer.Option(help="A file or folder of station data or ozonesondes.")],
     output: ReportFolder,
     radius_km: Annotated[float, typer.Option(help="The farthest a pixel may lie from the station.")] = 150.0,
     hours: Annotated[
@@ -26,24 +26,18 @@ def command(
         ),
     ] = False,
     min_qa: MinQa = 0.5,
+    keep_misplaced: Annotated[
+        bool, typer.Option("--keep-misplaced", help="Use stations whose longitude contradicts their times.")
+    ] = False,
 ) -> None:
-    """Validate total ozone against Brewer, Dobson and other ground stations."""
-    from amfnet.data.ground.stations import read_ground
+    """Validate total ozone against ground stations and ozonesondes."""
+    from amfnet.api.validation import validate
     from amfnet.reports.page import check_folder
-    from amfnet.reports.stations import headlines, write_validation
-    from amfnet.validation.collocation import Criteria
-    from amfnet.validation.stations import Analysis, find_pairs, select_observations
 
-    criteria, folder = Criteria(radius_km, hours, sunward), check_folder(output)
-    types = obs_types.replace(",", " ").split()
-    stations = read_ground(ground)
-    for message in stations.skipped:
-        say_skipped(message)
-    observations, warnings = select_observations(stations, types, criteria)
-    for message in (warnings := stations.warnings + warnings):
-        say_warning(message)
-    files = product_files(level2, min_qa)
-    analysis = Analysis(find_pairs(files, observations, criteria))
-    report = write_validation(folder, analysis, files, stations, criteria, types, warnings)
-    print(*headlines(analysis), f"wrote {report}", sep="\n")
-    raise typer.Exit(1 if stations.skipped or files.skipped else 0)
+    check_folder(output)
+    validation = validate(
+        level2, ground, radius_km=radius_km, hours=hours, obs_types=obs_types,
+        sunward=sunward, min_qa=min_qa, keep_misplaced=keep_misplaced,
+    )  # fmt: skip
+    print(validation, f"wrote {validation.write_report(output)}", sep="\n")
+    raise typer.Exit(1 if validation.skipped else 0)

@@ -14,7 +14,7 @@ from amfnet.onestep.chain import Remarks, Result, Settings, tested
 from amfnet.onestep.virtual import VIRTUAL
 from amfnet.plot.charts import date_axis, difference_axes
 from amfnet.plot.style import COLOURS, figure_style, plain_label
-from amfnet.reports.page import Picture, Section, Table, write_report
+from amfnet.reports.page import Picture, Section, Table, remarks_section, write_report
 from amfnet.reports.pairs import write_pairs
 from amfnet.validation import pair_statistics as statistics
 from amfnet.validation.stations import PAIR_COLUMNS
@@ -131,7 +131,6 @@ def _sections(result: Result, summary: dict[str, Any]) -> list[Section]:
         columns=["quantity", "least", "greatest"],
     )
     ranking = result.stations.assign(kept=result.stations["kept"].map({True: "yes", False: "no"}))
-    remarks = [f"Skipped: {message}" for message in summary["skipped"]] + summary["warnings"]
     return [
         Section(
             "Result",
@@ -177,7 +176,7 @@ def _sections(result: Result, summary: dict[str, Any]) -> list[Section]:
                 _table(ranking, "The ranking of the stations that were not held out", True),
             ],
         ),
-        *([Section("Warnings", [remarks])] if remarks else []),
+        *remarks_section(summary["skipped"], summary["warnings"]),
     ]
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from amfnet.data.ground.stations import OZONE_RANGE_DU
-from amfnet.data.level1.layout import decode_time
 from amfnet.data.level1.pairing import expand
-from amfnet.data.level2 import products
 from amfnet.data.netcdf.source import Source
+from amfnet.data.netcdf.times import decode_time
+from amfnet.data.text.units import OZONE_COLUMN, parse_unit
 from amfnet.errors import InputError
 from amfnet.physics.sphere import wrap_longitude
 
@@ -85,11 +85,11 @@ def _sampled(path: Path, sites: pd.DataFrame) -> pd.DataFrame:
         if spans.size and spans.all():
             raise InputError(f"{path}: holds means over more than a day; virtual stations need daily grids")
         units = str(ozone.attrs.get("units", "DU")).strip()
-        if not (factor := products.UNIT_FACTORS[_OZONE].get(units.lower())):
+        if (unit := parse_unit(units, OZONE_COLUMN)) is None:
             raise InputError(f"{path}: {_OZONE} has unknown units {units!r}")
         row, on_rows = _nearest(latitude, sites["latitude"].to_numpy())
         column, on_columns = _nearest(longitude, sites["longitude"].to_numpy())
-        values = np.array([ozone[index].values[row, column] for index in range(days.size)]) * factor
+        values = np.array([ozone[index].values[row, column] for index in range(days.size)]) * unit.factor
     table = xr.DataArray(
         values.reshape(days.size, len(sites)), {"date": days.astype("datetime64[ns]"), "site": sites.index}
     )

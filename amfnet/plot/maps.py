@@ -1,39 +1,88 @@
-"""Map figures of a swath or a grid."""
+"""Map figures of swaths and grids."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
+from amfnet.data.level1.layout import PIXEL
 from amfnet.errors import InputError
 from amfnet.physics.sphere import unit_vectors
-from amfnet.physics.units import EARTH_RADIUS_KM
-from amfnet.plot.projections import Field, Global, Polar, Region, View, draw_field
+from amfnet.plot.projections import Global, Polar, Region, View, dots, draw_image
 from amfnet.plot.style import figure_style, plain_label
+from amfnet.validation.footprints import contains, footprint_blocks
+
+#: latitude, longitude -> the value there, or NaN
+Field = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Limits = tuple[float, float]
 
 OZONE_LABEL = "Total ozone (DU)"
-_LONE_PIXEL_KM = 50.0  # the least size drawn where a pixel has no neighbour to measure against
+_FIXED_VIEWS: dict[str, View] = {"global": Global(), "north": Polar(1), "south": Polar(-1)}
+_LOCAL_WIDTH_DEG, _LOCAL_LATITUDE_DEG = 100, 80  # data within these get a regional view
+_SCALE_PERCENTILES = (0.5, 99.5)  # so that a few wild pixels do not take up the colours
+#: Long, skewed pixels need not hold the points nearest to their centres, so this many are tried.
+_CANDIDATES = 12
+_POINTS_AT_A_TIME = 2**16
+_SAMPLED_PIXELS = 20_000  # of each swath, to choose the view and the colour scale
+
+
+def label_of(name: str, attrs: Mapping[str, Any]) -> str:
+    """A colour bar's label, from a variable's CF attributes."""
+    if name == "ozone_total_column":
+        return OZONE_LABEL
+    text, units = str(attrs.get("long_name", name.replace("_", " "))), str(attrs.get("units", "1"))
+    return text[:1].upper() + text[1:] + ("" if units == "1" else f" ({units})")
 
 
 def swath_map(level2: xr.Dataset, *, min_qa: float = 0.5, title: str = "", view: str = "auto") -> Figure:
-    """Draw the total ozone of one swath, each pixel reaching halfway to its neighbours.
+    """Draw the total ozone of one swath, each pixel by its footprint.
 
     ``view`` is ``global``, ``north``, ``south``, ``region`` (a box around the data) or ``auto``:
     a region if the data are local, else the globe with both poles.
     """
-    latitude, longitude, ozone = (
-        level2[name].transpose("scanline", "ground_pixel").to_numpy().astype(float)
-        for name in ("latitude", "longitude", "ozone_total_column")
-    )
+    level2 = level2.transpose(*PIXEL, ...)
+    ozone = level2["ozone_total_column"].where(level2["latitude"].notnull() & level2["longitude"].notnull())
     if "qa_value" in level2:
-        ozone[~(level2["qa_value"].transpose("scanline", "ground_pixel").to_numpy() >= min_qa)] = np.nan
-    shown = np.isfinite(ozone + latitude + longitude)
-    if not shown.any():
+        ozone = ozone.where(level2["qa_value"] >= min_qa)
+    if not np.isfinite(ozone).any():
         raise InputError(f"no pixel to draw: none has a column with qa_value >= {min_qa:g}")
-    views = _views(view, latitude[shown], longitude[shown], 0.5)
-    field = swath_field(latitude, longitude, ozone)
-    return _figure(field, views, ozone[shown], title, OZONE_LABEL, "viridis", None)
+    return footprint_map(lambda: [(level2, ozone.values)], title=title, view=view)
+
+
+def footprint_map(
+    swaths: Callable[[], Iterable[tuple[xr.Dataset, np.ndarray]]],
+    *,
+    title: str = "",
+    view: str = "auto",
+    limits: Limits | None = None,
+    label: str = OZONE_LABEL,
+) -> Figure:
+    """Draw swaths pixel by pixel, later ones on top.
+
+    ``swaths`` is called twice, so that one is held at a time. It gives each swath with its values
+    (scanline, ground_pixel), which are NaN where nothing is to be drawn.
+    """
+    samples = []
+    for swath, values in swaths():
+        shown = np.isfinite(values)
+        sample = np.array([swath["latitude"].values[shown], swath["longitude"].values[shown], values[shown]])
+        extremes = np.r_[sample.argmin(axis=1), sample.argmax(axis=1)]
+        samples += [sample[:, :: 1 + shown.sum() // _SAMPLED_PIXELS], sample[:, extremes]]
+    latitude, longitude, sampled = np.hstack(samples).astype(float)
+    views = _views(view, latitude, longitude, margin_deg=0.5)
+    places = [dots(own) for own in views]
+    images = [np.full(place[0].shape, np.nan) for place in places]
+    for swath, values in swaths():
+        field = swath_field(swath, values)
+        for image, place in zip(images, places, strict=True):
+            painted = field(*place)
+            np.copyto(image, painted, where=np.isfinite(painted))
+    return _figure(views, images, sampled, title, label, limits)
 
 
 def grid_map(
@@ -41,9 +90,8 @@ def grid_map(
     *,
     title: str = "",
     view: str = "auto",
-    limits: tuple[float, float] | None = None,
+    limits: Limits | None = None,
     label: str = OZONE_LABEL,
-    colours: str = "viridis",
 ) -> Figure:
     """Draw a global grid (latitude from the south, longitude from 180 W) with NaN in empty cells."""
     step = 180 / values.shape[0]
@@ -53,85 +101,79 @@ def grid_map(
         return values[row, np.floor((longitude + 180) / step).astype(int) % values.shape[1]]
 
     rows, columns = np.nonzero(np.isfinite(values))
-    views = _views(view, (rows + 0.5) * step - 90, (columns + 0.5) * step - 180, step)
-    return _figure(field, views, values[rows, columns], title, label, colours, limits)
+    views = _views(view, (rows + 0.5) * step - 90, (columns + 0.5) * step - 180, margin_deg=step)
+    return _figure(views, [field(*dots(own)) for own in views], values[rows, columns], title, label, limits)
 
 
-def swath_field(latitude: np.ndarray, longitude: np.ndarray, values: np.ndarray) -> Field:
-    """A function that gives the value of the swath's pixel under each point, and NaN off the swath."""
-    centres = unit_vectors(latitude, longitude)
-    along, across = _pixel_sides(centres)
-    rows, columns = np.nonzero(np.isfinite(latitude + longitude))
-    tree = KDTree(centres[rows, columns], balanced_tree=False)
-    reach = 0.6 * np.nanmax(np.linalg.norm(along, axis=-1) + np.linalg.norm(across, axis=-1))
+def swath_field(swath: xr.Dataset, values: np.ndarray) -> Field:
+    """A function that gives the value of the pixel whose footprint holds each point, and NaN elsewhere."""
+    shown = np.isfinite(values)
+    corners = np.concatenate(
+        [block[shown[lines]].astype(np.float32) for lines, block in footprint_blocks(swath, guess=True)]
+    )
+    known = np.isfinite(corners[:, 0, 0])
+    corners, values = corners[known], values[shown][known]
+    middles = corners.mean(axis=1)
+    reach = np.linalg.norm(corners - middles[:, None], axis=-1).max(initial=0)
+    tree = KDTree(middles, balanced_tree=False)
 
-    def field(at_latitude: np.ndarray, at_longitude: np.ndarray) -> np.ndarray:
-        points = unit_vectors(at_latitude, at_longitude).reshape(-1, 3)
-        nearest = tree.query(points, distance_upper_bound=reach)[1]
-        near = np.flatnonzero(nearest < tree.n)
-        pixel = rows[nearest[near]], columns[nearest[near]]
-        # Where the point lies, counted in scanlines and ground pixels from the nearest centre.
-        offset = points[near] - centres[pixel]
-        normal_along, normal_across = (np.cross(side[pixel], centres[pixel]) for side in (across, along))
-        down = np.vecdot(offset, normal_along) / np.vecdot(along[pixel], normal_along)
-        over = np.vecdot(offset, normal_across) / np.vecdot(across[pixel], normal_across)
-        row, column = np.rint(pixel[0] + down), np.rint(pixel[1] + over)
-        inside = (row >= 0) & (row < values.shape[0]) & (column >= 0) & (column < values.shape[1])
-        inside &= (np.abs(down) < 0.75) & (np.abs(over) < 3)
+    def look_up(points: np.ndarray) -> np.ndarray:
         found = np.full(len(points), np.nan)
-        found[near[inside]] = values[row[inside].astype(int), column[inside].astype(int)]
-        return found.reshape(at_latitude.shape)
+        unsettled = np.arange(len(points))
+        for ranks in ([1], list(range(2, _CANDIDATES + 1))):
+            candidates = tree.query(points[unsettled], ranks, distance_upper_bound=reach)[1]
+            for pixel in candidates.T:
+                near = (pixel < tree.n) & np.isnan(found[unsettled])
+                inside = contains(corners[pixel[near]].astype(float), points[unsettled[near]])
+                found[unsettled[near][inside]] = values[pixel[near][inside]]
+            unsettled = unsettled[np.isnan(found[unsettled]) & (candidates[:, -1] < tree.n)]
+        return found
+
+    def field(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        points = unit_vectors(latitude, longitude).reshape(-1, 3)
+        parts = np.array_split(points, 1 + len(points) // _POINTS_AT_A_TIME)
+        return np.concatenate([look_up(part) for part in parts]).reshape(np.shape(latitude))
 
     return field
 
 
-def _pixel_sides(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Vectors to the next scanline and ground pixel, from the nearer neighbour so that gaps stay open."""
-    sides = []
-    for axis in (0, 1):
-        before = np.diff(centres, axis=axis, prepend=np.nan)
-        after = np.diff(centres, axis=axis, append=np.nan)
-        lengths = [np.linalg.norm(step, axis=-1, keepdims=True) for step in (before, after)]
-        side = np.where((lengths[0] < lengths[1]) | np.isnan(lengths[1]), before, after)
-        sides.append(np.where(np.linalg.norm(side, axis=-1, keepdims=True) > 1e-9, side, np.nan))
-    along, across = sides
-
-    def square_to(side: np.ndarray) -> np.ndarray:
-        turned = np.cross(centres, side)
-        length = np.linalg.norm(turned, axis=-1, keepdims=True)
-        return turned / length * _LONE_PIXEL_KM / EARTH_RADIUS_KM
-
-    along = np.where(np.isnan(along), square_to(np.where(np.isnan(across), [1e-3, 0, 1], across)), along)
-    parallel = np.linalg.norm(np.cross(along, across), axis=-1, keepdims=True) < 1e-12
-    return along, np.where(np.isnan(across) | parallel, square_to(along), across)
-
-
 def _views(name: str, latitude: np.ndarray, longitude: np.ndarray, margin_deg: float) -> list[View]:
-    fixed: dict[str, View] = {"global": Global(), "north": Polar(1), "south": Polar(-1)}
-    if name in fixed:
-        return [fixed[name]]
+    if name in _FIXED_VIEWS:
+        return [_FIXED_VIEWS[name]]
     if name not in ("auto", "region"):
         raise InputError(f"view {name!r}: choose auto, global, north, south or region")
     region = Region.around(latitude, longitude, margin_deg)
-    local = region.east - region.west <= 100 and max(region.north, -region.south) <= 80
-    return [region] if local or name == "region" else list(fixed.values())
+    narrow = region.east - region.west <= _LOCAL_WIDTH_DEG
+    local = narrow and max(region.north, -region.south) <= _LOCAL_LATITUDE_DEG
+    return [region] if local or name == "region" else list(_FIXED_VIEWS.values())
+
+
+def _scale(values: np.ndarray) -> Limits:
+    """Round ends for the colours; symmetric about zero for values that lie well on both sides of it."""
+    low, high = np.percentile(values, _SCALE_PERCENTILES)
+    if high - low <= 1e-6 * abs(high):
+        low, high = low - (0.01 * abs(low) or 1), high + (0.01 * abs(high) or 1)
+    ticks = MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(low, high)
+    if min(-low, high) > (high - low) / 4:
+        return -np.abs(ticks).max(), np.abs(ticks).max()
+    return ticks[0], ticks[-1]
 
 
 def _figure(
-    field: Field,
     views: list[View],
+    images: list[np.ndarray],
     values: np.ndarray,
     title: str,
     label: str,
-    colours: str,
-    limits: tuple[float, float] | None,
+    limits: Limits | None,
 ) -> Figure:
-    if limits is None:
-        low, high = np.percentile(values, [0.5, 99.5])
-        limits = 5 * np.floor(low / 5 - 0.01), 5 * np.ceil(high / 5 + 0.01)
-    beyond = int(values.min() < limits[0]) + 2 * int(values.max() > limits[1])
+    low, high = limits or _scale(values)
+    if not (np.isfinite([low, high]).all() and low < high):
+        raise InputError(f"range {low:g} {high:g}: give the lower end of the colour scale first")
+    below, above = values.min() < low, values.max() > high
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
     with figure_style():
-        if len(views) == 3:
+        if len(views) == len(_FIXED_VIEWS):
             figure = Figure(figsize=(10, 5.2))
             mosaic = figure.subplot_mosaic("gn;gs", width_ratios=[3.2, 1])
             panels = [mosaic[key] for key in "gns"]
@@ -140,11 +182,12 @@ def _figure(
         else:
             figure = Figure(figsize=(9, 5.4) if isinstance(views[0], Global) else (6.8, 6.4))
             panels = [figure.subplots()]
-        for axes, view in zip(panels, views, strict=True):
-            image = draw_field(axes, view, field, colours, Normalize(*limits))
-        extend = ("neither", "min", "max", "both")[beyond]
-        figure.colorbar(image, ax=panels, location="bottom", shrink=0.6, aspect=35, pad=0.03,
-                        label=label, extend=extend)  # fmt: skip
+        for axes, view, image in zip(panels, views, images, strict=True):
+            drawn = draw_image(
+                axes, view, image, "RdBu_r" if low == -high else "viridis", Normalize(low, high)
+            )
+        figure.colorbar(drawn, ax=panels, location="bottom", shrink=0.6, aspect=35, pad=0.03,
+                        label=plain_label(label), extend=extend)  # fmt: skip
         if title:
             figure.suptitle(plain_label(title))
     return figure

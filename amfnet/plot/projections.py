@@ -4,7 +4,6 @@ A field is painted by looking up each dot of the image on the globe, so no cell 
 stretched across the date line or torn at a pole.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,7 +18,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from amfnet.physics.sphere import wrap_longitude
 
 Pair = tuple[np.ndarray, np.ndarray]
-Field = Callable[[np.ndarray, np.ndarray], np.ndarray]  # latitude, longitude -> value or NaN
 
 NO_DATA_COLOUR = "#d6d6d6"  # well apart from the white at the middle of a diverging scale
 
@@ -171,20 +169,20 @@ def draw_base(axes: Axes, view: View) -> Polygon:
     return outline
 
 
-def draw_field(axes: Axes, view: View, field: Field, colours: str, scale: Normalize) -> AxesImage:
-    """Paint a field over the base map."""
+def dots(view: View) -> Pair:
+    """The latitude and longitude of each dot (row, column) of a view's image, from the bottom left."""
     x, y = view.outline()
-    shape = (620, 1280) if isinstance(view, Global) else (700, 700)
-    across = x.min() + np.ptp(x) * (np.arange(shape[1]) + 0.5) / shape[1]
-    upward = y.min() + np.ptp(y) * (np.arange(shape[0]) + 0.5) / shape[0]
-    image = axes.imshow(
-        field(*view.inverse(*np.meshgrid(across, upward))),
-        extent=(x.min(), x.max(), y.min(), y.max()),
-        origin="lower",
-        cmap=colours,
-        norm=scale,
-        interpolation="nearest",
-    )
+    rows, columns = (620, 1280) if isinstance(view, Global) else (700, 700)
+    across = x.min() + np.ptp(x) * (np.arange(columns) + 0.5) / columns
+    upward = y.min() + np.ptp(y) * (np.arange(rows) + 0.5) / rows
+    return view.inverse(*np.meshgrid(across, upward))
+
+
+def draw_image(axes: Axes, view: View, values: np.ndarray, colours: str, scale: Normalize) -> AxesImage:
+    """Paint the values at a view's ``dots`` over the base map."""
+    x, y = view.outline()
+    extent = x.min(), x.max(), y.min(), y.max()
+    image = axes.imshow(values, colours, scale, extent=extent, origin="lower", interpolation="nearest")
     image.set_clip_path(draw_base(axes, view))
     return image
 

@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes, symmetric_limit
-from amfnet.plot.projections import NO_DATA_COLOUR, Global, draw_base
+from amfnet.plot.projections import NO_DATA_COLOUR, Global, draw_base, latitude_label
 from amfnet.plot.style import COLOURS, plain_label
 from amfnet.validation.pair_statistics import DAYS_PER_DECADE
 from amfnet.validation.stations import Analysis
 
 DIFFERENCE = "Satellite \N{MINUS SIGN} ground (%)"
 MOST_SERIES = 4
+_STATIONS_IN_FIGURE, _STATION_ROW_INCHES = 6, 1.9
 _MARKERS = "osD^"
 _POINTS_TO_DRAW = 2000  # more pairs than this are drawn as a density
 
@@ -156,3 +157,45 @@ def station_map(analysis: Analysis) -> Figure:
     figure.legend(loc="outside upper center", ncols=MOST_SERIES)
     figure.colorbar(dots, ax=axes, label=DIFFERENCE, shrink=0.7, extend="both")
     return figure
+
+
+def station_series(analysis: Analysis) -> Iterator[tuple[list[str], Figure]]:
+    """Figures with a row for each station, from north to south, and the names of the stations in each."""
+    by_station = analysis.pairs.groupby("station")
+    latitudes = by_station["station_latitude"].median().sort_values(ascending=False)
+    styles = dict(_series(analysis))
+    for start in range(0, len(latitudes), _STATIONS_IN_FIGURE):
+        page = latitudes.iloc[start : start + _STATIONS_IN_FIGURE]
+        height = _STATION_ROW_INCHES * len(page)
+        # Fixed margins: a network has hundreds of panels, and fitting a layout would double their cost.
+        figure = Figure(figsize=(10, height), layout="none")
+        margins = {"left": 0.065, "right": 0.985, "top": 1 - 0.3 / height, "bottom": 0.42 / height}
+        rows = figure.subplots(
+            len(page), 2, squeeze=False, gridspec_kw=margins | {"hspace": 0.55, "wspace": 0.17}
+        )
+        for (columns, differences), (station, latitude) in zip(rows, page.items(), strict=True):
+            _draw_station(columns, differences, by_station.get_group(station), styles)
+            columns.set_title(f"{plain_label(str(station)[:30])}, {latitude_label(round(latitude, 1))}")
+        yield [str(name) for name in page.index], figure
+
+
+def _draw_station(
+    columns: Axes, differences: Axes, pairs: pd.DataFrame, styles: dict[str, dict[str, Any]]
+) -> None:
+    look: dict[str, Any] = {"ls": "", "ms": 4.5 if len(pairs) < 100 else 2.2}
+    for instrument, own in pairs.groupby("instrument"):
+        other = {"color": "#888888", "marker": "v", "label": plain_label(str(instrument)[:40])}
+        style = styles.get(str(instrument), other) | look | {"markeredgewidth": 0}
+        columns.plot(own["date"], own["ground_du"], **style)
+        differences.plot(own["date"], own["difference_percent"], **style)
+    columns.plot(pairs["date"], pairs["satellite_du"], "k+", markeredgewidth=0.6, label="Satellite", **look)
+    columns.set_ylabel("Column (DU)")
+    differences.axhline(0, color="#555555", linewidth=0.7, zorder=1)
+    differences.set_ylabel("Difference (%)")
+    differences.set_title(f"mean {pairs['difference_percent'].mean():+z.2f} %, n = {len(pairs):,}")
+    differences.legend(
+        *columns.get_legend_handles_labels(), loc="lower right", bbox_to_anchor=(1, 1), ncols=3,
+        borderaxespad=0, handletextpad=0, columnspacing=0.6, markerscale=5 / look["ms"],
+    )  # fmt: skip
+    for axes in (columns, differences):
+        date_axis(axes, pairs["date"], max(np.ptp(pairs["date"]) / 40, pd.Timedelta(days=2)))

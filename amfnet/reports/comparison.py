@@ -1,26 +1,23 @@
 """The report of ``amfnet compare``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from amfnet.data.level2.products import ProductFiles
 from amfnet.data.level2.scan_correction import ScanCorrection
-from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes, short_label, symmetric_limit
+from amfnet.plot import comparison as figures
+from amfnet.plot.charts import LABELS, MONTHS, short_label, symmetric_limit
 from amfnet.plot.maps import grid_map
-from amfnet.plot.projections import NO_DATA_COLOUR
-from amfnet.plot.style import COLOURS, figure_style
-from amfnet.reports.page import Picture, Section, Table, write_report
+from amfnet.plot.style import figure_style
+from amfnet.reports.page import Picture, Section, Table, remarks_section, write_report
 from amfnet.validation.comparison import BIN_DEG, Comparison
+from amfnet.validation.grid_comparison import Product
 from amfnet.validation.scan_bias import ScanBias
 
-_DIFFERENCE = "100 (A \N{MINUS SIGN} B) / B (%)"
 _HEADINGS = LABELS | {
     "matches": "Matches",
     "a_du": "A (DU)",
@@ -35,7 +32,11 @@ _FORMATS |= {LABELS["latitude"]: "g", LABELS["solar_zenith_angle"]: "g"}
 
 
 def write_comparison(
-    folder: Path, products: Mapping[str, ProductFiles], comparison: Comparison | None, bias: ScanBias | None
+    folder: Path,
+    products: Mapping[str, Product],
+    comparison: Comparison | None,
+    bias: ScanBias | None,
+    warnings: Sequence[str],
 ) -> Path:
     """Write the report and, given ``bias``, ``scan_correction.nc``; return the report's path."""
     sections: list[Section] = []
@@ -44,10 +45,11 @@ def write_comparison(
         if comparison:
             sections += _comparison_sections(comparison)
             summary |= comparison.overall()
+            swaths = [files for files in products.values() if isinstance(files, ProductFiles)]
             summary["settings"] = {
                 "resolution_deg": comparison.grid.resolution_deg,
                 "hours": comparison.hours,
-                "min_qa": products["A"].min_qa,
+                "min_qa": swaths[0].min_qa if swaths else None,
             }
             summary["by"] = {name: comparison.by(name) for name in comparison.groupings}
         if bias:
@@ -62,10 +64,19 @@ def write_comparison(
             correction.save(folder / "scan_correction.nc")
     summary["files"] = {name: len(files.paths) for name, files in products.items()}
     summary["skipped"] = [message for files in products.values() for message in files.skipped]
-    inputs = [f"{name}: {files}" for name, files in products.items()]
-    sections.append(Section("Inputs", [inputs + [f"Skipped: {message}" for message in summary["skipped"]]]))
+    summary["warnings"] = list(warnings)
+    summary["products"] = {name: str(files) for name, files in products.items()}
+    summary["simulated"] = {name: bool(files.simulated) for name, files in products.items()}
+    notices = [
+        f"{name} is simulated, so this report says nothing of the real atmosphere."
+        for name, files in products.items()
+        if files.simulated
+    ]
+    if all(summary["simulated"].values()) and len(products) > 1:
+        notices = ["A and B are simulated, so this report says nothing of the real atmosphere."]
+    sections += remarks_section(summary["skipped"], warnings)
     title = "Comparison of two total ozone products" if comparison else "Scan-angle correction"
-    return write_report(folder, title, sections, summary)
+    return write_report(folder, title, sections, summary, about=summary["products"], notices=notices)
 
 
 def _table(frame: pd.DataFrame, caption: str, folded: bool = True) -> Table:
@@ -77,14 +88,20 @@ def _comparison_sections(comparison: Comparison) -> list[Section]:
     limit = symmetric_limit(difference)
     low, high = np.nanpercentile([a, b], [0.5, 99.5])
     tables = {name: comparison.by(name) for name in comparison.groupings}
-    method = (
-        f"Pixels are averaged in {comparison.grid.resolution_deg:g}° cells, one overpass at a time. "
-        f"A match is an overpass of a cell by A, with B's nearest within {comparison.hours:g} hours. "
-        "The difference is 100 (A \N{MINUS SIGN} B) / B, and each match weighs as its cell's area."
-    )
+    cells = f"{comparison.grid.resolution_deg:g}° cells"
+    if comparison.hours is None:
+        method = (
+            f"A match is one of the {cells} in one period of level 3; the other product is averaged over it."
+        )
+    else:
+        method = (
+            f"Pixels are averaged in {cells}, one overpass at a time. A match is an overpass of a cell by A, "
+            f"with B's nearest within {comparison.hours:g} hours."
+        )
+    method += " The difference is 100 (A \N{MINUS SIGN} B) / B, and each match weighs as its cell's area."
     maps = [
         Picture(
-            grid_map(difference, limits=(-limit, limit), label=_DIFFERENCE, colours="RdBu_r"),
+            grid_map(difference, limits=(-limit, limit), label=figures.DIFFERENCE),
             "Mean difference in each cell. Grey cells have no match.",
         )
     ]
@@ -93,58 +110,28 @@ def _comparison_sections(comparison: Comparison) -> list[Section]:
         for name, values in (("A", a), ("B", b))
     ]
     zonal = Picture(
-        _zonal_figure(tables["latitude"]),
+        figures.zonal_figure(tables["latitude"]),
         f"Means in {BIN_DEG}° bands. Shading is one standard deviation of the matches.",
     )
-    others = {name: table for name, table in tables.items() if name != "latitude"}
-    dependence = Picture(
-        _dependence_figure(others),
-        "Mean difference, and one standard deviation, against the geometry and date of A.",
+    distribution = Picture(
+        figures.distribution_figure(comparison.histograms, comparison.overall()),
+        "A against B with the 1:1 line, and their differences. The end bars include all beyond them.",
     )
-    return [
+    sections = [
         Section("Result", [_table(pd.DataFrame([comparison.overall()]), "All matches", False), method]),
+        Section("Distribution", [distribution]),
         Section("Maps", maps),
         Section("Zonal means", [zonal, _table(tables["latitude"], "By latitude")]),
-        Section(
-            "Dependences",
-            [dependence, *(_table(table, f"By {short_label(name)}") for name, table in others.items())],
-        ),
     ]
-
-
-def _draw_difference(axes: Axes, table: pd.DataFrame, name: str) -> None:
-    x, mean, spread = table[name], table["mean_percent"], table["std_percent"].fillna(0)
-    difference_axes(axes, name, _DIFFERENCE)
-    if len(table) > 3:
-        axes.fill_between(x, mean - spread, mean + spread, color=COLOURS[0], alpha=0.18, linewidth=0)
-    else:
-        axes.vlines(x, mean - spread, mean + spread, color=COLOURS[0], alpha=0.18, linewidth=8)
-    axes.plot(x, mean, "o-" if len(table) <= 60 else "-", color=COLOURS[0])
-    if np.ptp(axes.get_ylim()) < 0.1:  # identical products: do not magnify rounding
-        axes.set_ylim(-0.1, 0.1)
-    if name == "date":
-        date_axis(axes, x, pd.Timedelta(days=2))
-
-
-def _zonal_figure(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(10, 3.4))
-    columns, difference = figure.subplots(1, 2)
-    columns.plot(table["latitude"], table["a_du"], "o-", label="A")
-    columns.plot(table["latitude"], table["b_du"], "s--", markerfacecolor="none", label="B")
-    columns.set(xlabel=LABELS["latitude"], ylabel="Total ozone (DU)")
-    columns.legend()
-    _draw_difference(difference, table, "latitude")
-    return figure
-
-
-def _dependence_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
-    names = [name for name in ("solar_zenith_angle", "ground_pixel", "date") if name in tables]
-    if len(tables["date"]) == 1:
-        names.remove("date")
-    figure = Figure(figsize=(10, 3.4))
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-        _draw_difference(axes, tables[name], name)
-    return figure
+    names = ("solar_zenith_angle", "ground_pixel", "date")
+    others = {name: tables[name] for name in names if name in tables and len(tables[name]) > 1}
+    if others:
+        caption = "Mean difference, and one standard deviation, against the geometry and date of A."
+        listed = [_table(table, f"By {short_label(name)}") for name, table in others.items()]
+        sections.append(
+            Section("Dependences", [Picture(figures.dependence_figure(others), caption), *listed])
+        )
+    return sections
 
 
 def _correction_section(bias: ScanBias, correction: ScanCorrection) -> Section:
@@ -156,55 +143,12 @@ def _correction_section(bias: ScanBias, correction: ScanCorrection) -> Section:
         "Apply them with: amfnet retrieve --scan-correction scan_correction.nc"
     )
     factors = Picture(
-        _factor_figure(correction, months),
+        figures.factor_figure(correction, months),
         "The factor that multiplies the column. Grey bands have too few data for factors of their own.",
     )
     effect = Picture(
-        _effect_figure(bias, correction),
+        figures.effect_figure(bias, correction),
         "Bias against the reference positions (shaded), over all measured bands and months. "
         "The corrected points are not an independent test.",
     )
     return Section("Scan-angle correction", [text, factors, effect])
-
-
-def _factor_figure(correction: ScanCorrection, months: np.ndarray) -> Figure:
-    columns = min(len(months), 4)
-    rows = -(-len(months) // columns)
-    figure = Figure(figsize=(min(10, 3.5 + 2.5 * columns), 1.0 + 2.3 * rows))
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    limit = max(np.abs(correction.factor - 1).max(), 0.002)
-    for axes in panels[len(months) :]:
-        axes.set_visible(False)
-    for axes, month in zip(panels, months, strict=False):
-        shown = np.where(correction.measured[month, :, None], correction.factor[month], np.nan)
-        mesh = axes.pcolormesh(
-            correction.ground_pixel,
-            correction.latitude_deg,
-            shown,
-            cmap="RdBu_r",
-            vmin=1 - limit,
-            vmax=1 + limit,
-        )
-        axes.set(title=MONTHS[month], facecolor=NO_DATA_COLOUR, yticks=range(-90, 91, 30))
-        axes.set_xlabel(LABELS["ground_pixel"])
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        axes.grid(False)
-    for axes in panels[::columns]:
-        axes.set_ylabel(LABELS["latitude"])
-    figure.colorbar(mesh, ax=panels, label="Correction factor")
-    return figure
-
-
-def _effect_figure(bias: ScanBias, correction: ScanCorrection) -> Figure:
-    ratio, count = bias.ratios()
-    weight = count * correction.measured[..., None]
-    seen = weight.any(axis=(0, 1))
-    figure = Figure(figsize=(6, 3.3))
-    axes = figure.subplots()
-    difference_axes(axes, "ground_pixel", "Scan bias (%)")
-    axes.axvspan(bias.reference_pixels[0] - 0.5, bias.reference_pixels[1] + 0.5, color="#eeeeee", zorder=0)
-    for label, values in (("As retrieved", ratio), ("Corrected", ratio * correction.factor)):
-        mean = np.nansum(values * weight, axis=(0, 1))[seen] / weight.sum(axis=(0, 1))[seen]
-        axes.plot(correction.ground_pixel[seen], 100 * (mean - 1), "o", markersize=3, label=label)
-    axes.legend()
-    return figure

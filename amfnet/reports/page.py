@@ -47,18 +47,35 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Verdicts:
+    """Rows of a name, a verdict and the reason. ``ok``, ``doubtful`` and ``problem`` have colours."""
+
+    rows: Sequence[tuple[str, str, str]]
+
+
+Part = str | list[str] | Table | Picture | Verdicts
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading over paragraphs (strings), bullet lists (lists of strings), tables and pictures."""
 
     title: str
-    parts: Sequence[str | list[str] | Table | Picture]
+    parts: Sequence[Part]
 
 
 def write_report(
-    folder: str | Path, title: str, sections: Sequence[Section], summary: Mapping[str, Any]
+    folder: str | Path,
+    title: str,
+    sections: Sequence[Section],
+    summary: Mapping[str, Any],
+    *,
+    about: Mapping[str, str] | None = None,
+    notices: Sequence[str] = (),
 ) -> Path:
     """Write ``report.html`` and ``summary.json`` into ``folder``, and return the former's path.
 
+    Under the title stand ``about``, which names the inputs, and ``notices``, which no reader may miss.
     All text is escaped. In the summary, NaN and infinities become null and data frames lists of rows.
     """
     folder = check_folder(folder)
@@ -67,6 +84,8 @@ def write_report(
     page = environment.from_string(template).render(
         title=title,
         version=__version__,
+        about=about or {},
+        notices=notices,
         sections=[(section.title, [_rendered(part) for part in section.parts]) for section in sections],
     )
     content = {"format_version": SUMMARY_FORMAT_VERSION, "amfnet_version": __version__, **summary}
@@ -74,6 +93,12 @@ def write_report(
     write_text(folder / "report.html", page)
     write_text(folder / "summary.json", text + "\n")
     return folder / "report.html"
+
+
+def remarks_section(skipped: Sequence[str], warnings: Sequence[str]) -> list[Section]:
+    """A section that lists skipped files and warnings, or none if there are none."""
+    remarks = [f"Skipped: {message}" for message in skipped] + list(warnings)
+    return [Section("Warnings", [remarks])] if remarks else []
 
 
 def check_folder(folder: str | Path) -> Path:
@@ -84,11 +109,13 @@ def check_folder(folder: str | Path) -> Path:
     return folder
 
 
-def _rendered(part: str | list[str] | Table | Picture) -> dict[str, Any]:
+def _rendered(part: Part) -> dict[str, Any]:
     if isinstance(part, str):
         return {"kind": "text", "text": part}
     if isinstance(part, list):
         return {"kind": "list", "entries": part}
+    if isinstance(part, Verdicts):
+        return {"kind": "verdicts", "rows": part.rows}
     if isinstance(part, Picture):
         png = io.BytesIO()
         with figure_style():

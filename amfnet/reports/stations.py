@@ -1,22 +1,22 @@
-"""The report of ``amfnet validate``."""
+"""What the report of ``amfnet validate`` says about total ozone at ground stations."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from amfnet.data.ground.stations import Ground
-from amfnet.data.level2.products import ProductFiles
 from amfnet.plot import stations as figures
 from amfnet.plot.charts import LABELS, short_label
-from amfnet.plot.style import figure_style
-from amfnet.reports.page import Picture, Section, Table, write_report
-from amfnet.reports.pairs import write_pairs
+from amfnet.reports.page import Picture, Section, Table
 from amfnet.validation.collocation import Criteria
-from amfnet.validation.pair_statistics import LEAST_DRIFT_DAYS, LEAST_PAIRS_TO_RANK, Slope
+from amfnet.validation.pair_statistics import (
+    LEAST_DRIFT_DAYS,
+    LEAST_PAIRS_TO_CORRELATE,
+    LEAST_PAIRS_TO_RANK,
+    Slope,
+)
 from amfnet.validation.stations import Analysis
 
 # term of the fit -> (key in summary.json, heading, format)
@@ -36,43 +36,18 @@ _HEADINGS = LABELS | {
 _FORMATS = {"Pairs": ",", "Mean (%)": "+z.2f", "Median (%)": "+z.2f", "Correlation": ".3f", "Month": "%Y-%m"}
 
 
-def write_validation(
-    folder: Path,
-    analysis: Analysis,
-    files: ProductFiles,
-    ground: Ground,
-    criteria: Criteria,
-    types: Sequence[str],
-    warnings: Sequence[str],
-) -> Path:
-    """Write ``pairs.csv``, ``summary.json`` and ``report.html``; return the last one's path."""
-    skipped = ground.skipped + files.skipped
-    remarks = [f"Skipped: {message}" for message in skipped] + list(warnings)
-    dates = analysis.pairs["date"]
-    inputs = [
-        f"Satellite: {files}",
-        f"Ground: {len(ground.observations):,} observations in {len(ground.files):,} file(s), from "
-        f"{ground.observations['station'].nunique():,} station(s); types used: {', '.join(types)}",
-        f"Pairs: from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}; each is a row of pairs.csv",
+def station_sections(analysis: Analysis, ground: Ground, criteria: Criteria) -> list[Section]:
+    """Call it inside ``figure_style``."""
+    series: list[Any] = ["Each station's columns, and satellite \N{MINUS SIGN} ground, from north to south."]
+    series += [Picture(figure, "; ".join(names)) for names, figure in figures.station_series(analysis)]
+    return [
+        _result(analysis, criteria),
+        _dependences(analysis),
+        _series(analysis),
+        _distribution(analysis),
+        _stations(analysis, ground),
+        Section("Time series", series),
     ]
-    with figure_style():
-        sections = [
-            _result(analysis, criteria, len(remarks)),
-            _dependences(analysis),
-            _series(analysis),
-            _distribution(analysis),
-            _stations(analysis, ground),
-            Section("Inputs", [inputs]),
-            *([Section("Warnings", [remarks])] if remarks else []),
-        ]
-    summary = _summary(analysis) | {
-        "settings": asdict(criteria) | {"min_qa": files.min_qa, "obs_types": list(types)},
-        "files": {"level2": len(files.paths), "ground": len(ground.files)},
-        "skipped": skipped,
-        "warnings": list(warnings),
-    }
-    write_pairs(analysis.pairs, folder / "pairs.csv")
-    return write_report(folder, "Total ozone against ground stations", sections, summary)
 
 
 def headlines(analysis: Analysis) -> list[str]:
@@ -85,7 +60,7 @@ def headlines(analysis: Analysis) -> list[str]:
     ]
 
 
-def _summary(analysis: Analysis) -> dict[str, Any]:
+def station_summary(analysis: Analysis) -> dict[str, Any]:
     instruments: dict[str, dict[str, Any]] = {}
     for name, result in analysis.by_instrument.items():
         slopes = {_SLOPES[term][0]: asdict(slope) for term, slope in analysis.slopes[name].items()}
@@ -105,7 +80,7 @@ def _with_error(slope: Slope, spec: str) -> str | None:
     return f"{slope.value:+z{spec}} ± {slope.standard_error:{spec}}" if np.isfinite(slope.value) else None
 
 
-def _result(analysis: Analysis, criteria: Criteria, remarks: int) -> Section:
+def _result(analysis: Analysis, criteria: Criteria) -> Section:
     results = list(analysis.by_instrument.items())
     if len(results) > 1:
         results.append(("All together", analysis.overall))
@@ -117,8 +92,8 @@ def _result(analysis: Analysis, criteria: Criteria, remarks: int) -> Section:
         f"{when}. " + "Zenith-sky observations are moved towards the sun. " * criteria.sunward + "Standard "
         "errors allow for pairs that share a station or a month, where there are at least five of these.",
     ]
-    if remarks:
-        parts.append(f"See the {remarks} warning(s) at the end before using these numbers.")
+    if table["correlation"].isna().any():
+        parts.append(f"A correlation needs {LEAST_PAIRS_TO_CORRELATE} pairs.")
     if len(analysis.instruments) > figures.MOST_SERIES:
         parts.append(f"Figures show the first {figures.MOST_SERIES} instrument types; tables show all.")
     return Section("Result", parts)

@@ -1,4 +1,4 @@
-"""Two level-2 products on a common grid, matched overpass by overpass.
+"""Two products on a common grid: level 2 matched overpass by overpass, and level 3 period by period.
 
 Daily means would blend the east edge of one orbit with the west edge of the next and so hide a
 scan bias. Each overpass of a cell by A is instead matched with B's overpass nearest in time.
@@ -14,6 +14,7 @@ from amfnet.data.level2.products import Swath
 from amfnet.data.level3.grid import Grid
 from amfnet.errors import InputError
 from amfnet.validation.gridding import mean_where_counted
+from amfnet.validation.pair_statistics import LEAST_PAIRS_TO_CORRELATE
 
 BIN_DEG = 5  # of latitude and of solar zenith angle
 _MOST_HOURS = 31 * 24  # B's cell means are held for this long
@@ -37,12 +38,32 @@ def overpass_means(pixels: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame({"cell": cell[starts], "time": time[starts], **means}).sort_values("time")
 
 
+class Histograms:
+    """Counts of the matches in fine bins, from which any number of them can be plotted.
+
+    Values beyond the outermost bins count in those.
+    """
+
+    COLUMN_EDGES_DU = np.linspace(0, 1000, 1001)
+    DIFFERENCE_EDGES_PERCENT = np.linspace(-100, 100, 20_001)
+
+    def __init__(self) -> None:
+        self.columns = np.zeros((self.COLUMN_EDGES_DU.size - 1,) * 2, np.int64)  #: (A, B)
+        self.differences = np.zeros(self.DIFFERENCE_EDGES_PERCENT.size - 1, np.int64)
+
+    def add(self, a_du: np.ndarray, b_du: np.ndarray, difference_percent: np.ndarray) -> None:
+        inner_du, inner_percent = self.COLUMN_EDGES_DU[1:-1], self.DIFFERENCE_EDGES_PERCENT[1:-1]
+        np.add.at(self.columns, (np.digitize(a_du, inner_du), np.digitize(b_du, inner_du)), 1)
+        np.add.at(self.differences, np.digitize(difference_percent, inner_percent), 1)
+
+
 @dataclass
 class Comparison:
-    """Running sums over matched overpasses, weighted by the area of the cell."""
+    """Running sums over the matches, weighted by the area of the cell."""
 
     grid: Grid
-    hours: float
+    hours: float | None  #: the most time between two overpasses; None where periods are matched
+    histograms: Histograms = field(default_factory=Histograms)
     _sums: dict[str, pd.DataFrame] = field(default_factory=dict)
     _cells: np.ndarray = field(init=False)  # count, A, B, difference
 
@@ -51,6 +72,7 @@ class Comparison:
 
     def add(self, matches: pd.DataFrame) -> None:
         a, b, difference = (matches[name] for name in ("a_du", "b_du", "difference_percent"))
+        self.histograms.add(a.to_numpy(), b.to_numpy(), difference.to_numpy())
         for total, values in zip(self._cells, (1, a, b, difference), strict=True):
             np.add.at(total, matches["cell"].to_numpy(), np.asarray(values))
         moments = {"weight": 1.0, "a": a, "b": b, "aa": a * a, "ab": a * b, "bb": b * b}
@@ -59,9 +81,10 @@ class Comparison:
         keys = {
             "all": np.zeros(len(matches)),
             "latitude": (matches["latitude"] // BIN_DEG + 0.5) * BIN_DEG,
-            "ground_pixel": matches["ground_pixel"],
             "date": matches["time"].dt.floor("D"),
         }
+        if "ground_pixel" in matches:
+            keys["ground_pixel"] = matches["ground_pixel"]
         if "solar_zenith_angle" in matches:
             keys["solar_zenith_angle"] = (matches["solar_zenith_angle"] // BIN_DEG + 0.5) * BIN_DEG
         for name, key in keys.items():
@@ -78,13 +101,14 @@ class Comparison:
         sums = self._sums[name].sort_index()
         mean = sums.div(sums["weight"], axis=0)
         variances = (mean["aa"] - mean["a"] ** 2) * (mean["bb"] - mean["b"] ** 2)
+        variances = variances.where((variances > 1e-9) & (sums["matches"] >= LEAST_PAIRS_TO_CORRELATE))
         table = {
             "matches": sums["matches"].astype(int),
             "a_du": mean["a"],
             "b_du": mean["b"],
             "mean_percent": mean["d"],
             "std_percent": np.sqrt((mean["dd"] - mean["d"] ** 2).clip(lower=0)).where(sums["matches"] > 1),
-            "correlation": (mean["ab"] - mean["a"] * mean["b"]) / np.sqrt(variances.where(variances > 1e-9)),
+            "correlation": (mean["ab"] - mean["a"] * mean["b"]) / np.sqrt(variances),
         }
         return pd.DataFrame(table).rename_axis(name).reset_index()
 
@@ -93,14 +117,28 @@ class Comparison:
 
     def headline(self) -> str:
         overall = self.overall()
-        return (
-            f"A - B = {overall['mean_percent']:+.2f} % with a standard deviation of "
-            f"{overall['std_percent']:.2f} %, over {overall['matches']:,} matched cell overpasses"
+        spread = (
+            f" with a standard deviation of {overall['std_percent']:.2f} %" if overall["matches"] > 1 else ""
         )
+        matched = "cell means" if self.hours is None else "cell overpasses"
+        mean, count = overall["mean_percent"], overall["matches"]
+        return f"A - B = {mean:+z.2f} %{spread}, over {count:,} matched {matched}"
+
+    def counts(self) -> np.ndarray:
+        """The matches in each cell: (latitude, longitude)."""
+        return self._cells[0].astype(np.int32).reshape(self.grid.shape)
 
     def maps(self) -> np.ndarray:
         """Each cell's mean A, mean B and mean percent difference: (3, latitude, longitude)."""
         return mean_where_counted(self._cells[1:], self._cells[0]).reshape(3, *self.grid.shape)
+
+
+def with_differences(matches: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    """Matches (cell, time, a_du, b_du) with their latitude and 100 (A - B) / B."""
+    return matches.assign(
+        latitude=grid.latitude_deg[matches["cell"] // grid.shape[1]],
+        difference_percent=100 * (matches["a_du"] / matches["b_du"] - 1),
+    )
 
 
 def compare(
@@ -139,10 +177,7 @@ def compare(
                 cells, reference, on="time", by="cell", direction="nearest", tolerance=window
             )
             matches = matches.dropna(subset="b_du")
-        matches = matches.assign(
-            latitude=grid.latitude_deg[matches["cell"] // grid.shape[1]],
-            difference_percent=100 * (matches["a_du"] / matches["b_du"] - 1),
-        )
+        matches = with_differences(matches, grid)
         comparison.add(matches)
         if observer:
             observer(swath, matches)

@@ -12,6 +12,7 @@ import pandas as pd
 
 LEAST_CLUSTERS = 5  # with fewer, a clustered error is mostly noise
 LEAST_PAIRS_TO_RANK = 10  # a standard deviation is then good to a quarter
+LEAST_PAIRS_TO_CORRELATE = 10  # three unrelated pairs give |r| above 0.9 more than one time in four
 LEAST_PAIRS_IN_MONTH = 2  # so that a monthly mean has an error
 LEAST_DRIFT_DAYS = 150  # a shorter record shows weather, not drift
 DAYS_PER_YEAR = 365.25
@@ -48,7 +49,7 @@ def describe(pairs: pd.DataFrame) -> dict[str, float]:
     """Count, mean with its standard error, spread, and the correlation of the two columns."""
     difference = difference_percent(pairs)
     ground, satellite = pairs["ground_du"], pairs["satellite_du"].astype(float)
-    varies = len(pairs) > 2 and ground.nunique() > 1 and satellite.nunique() > 1
+    varies = len(pairs) >= LEAST_PAIRS_TO_CORRELATE and ground.nunique() > 1 and satellite.nunique() > 1
     residual = (difference - difference.mean()).to_numpy()
     return {
         "pairs": len(pairs),

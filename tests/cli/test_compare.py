@@ -21,7 +21,7 @@ def test_real_sentinel5p_file_against_a_copy_raised_by_two_percent(cli, shared, 
     cells = np.floor(4 * np.array([latitude, longitude])[:, np.isfinite(moles)])
     assert summary["matches"] == np.unique(cells, axis=1).shape[1]
     assert [row["latitude"] for row in summary["by"]["latitude"]] == [32.5, 37.5]
-    assert (tmp_path / "out" / "report.html").read_text("utf-8").count("<img") == 5
+    assert (tmp_path / "out" / "report.html").read_text("utf-8").count("<img") == 6
 
 
 def test_one_product_gives_a_scan_correction(cli, tmp_path):

@@ -49,7 +49,8 @@ def test_biases_put_into_simulated_overpasses_come_back(cli, tmp_path):
         "ground_pixel",
     ):
         assert sum(row["pairs"] for row in summary["by"][name]) == len(ground)
-    assert html.count("<img") == 6
+    assert html.count("<img") == 6 + 24 / 6  # The time series have six stations to a figure.
+    assert all(f"Site {number}" in html.partition(">Time series</h2>")[2] for number in range(24))
 
 
 def test_names_stay_text_and_bad_files_are_skipped(cli, tmp_path):
@@ -79,6 +80,29 @@ def test_real_station_file_with_a_simulated_overpass(cli, shared, tmp_path):
     summary = outputs(tmp_path / "out")[0]
     assert status == 0 and "longitude of Tamanrasset" in printed
     assert (summary["pairs"], summary["mean_percent"], summary["std_percent"]) == (1, pytest.approx(1), None)
+
+
+def test_a_misplaced_station_is_left_out_unless_it_is_asked_for(cli, tmp_path):
+    # Both observe at 12:00 UTC, which at 150 E is 22:00 by the sun.
+    rows = [
+        f"{name},20,{east},2020-06-{day},300,12:00"
+        for name, east in (("A", 0), ("B", 150))
+        for day in range(10, 20)
+    ]
+    (tmp_path / "g.csv").write_text("\n".join([f"{HEADER},time", *rows]))
+    paths = save(
+        tmp_path, [swath(20, [[0], [150]], [[303], [390]], ["2020-06-15T13:00", "2020-06-15T03:00"])]
+    )
+    for options, stations in (([], ["A"]), (["--keep-misplaced"], ["A", "B"])):
+        status, printed = cli(
+            "validate", *paths, "--ground", tmp_path / "g.csv", "-o", tmp_path / "out", *options
+        )
+        summary, pairs, html = outputs(tmp_path / "out")
+        assert status == 0 and [row["station"] for row in pairs] == stations
+        assert (
+            ("left out as misplaced: B" in printed) == ("left out as misplaced: B" in html) == (not options)
+        )
+        assert summary["simulated"] is False and "simulated" not in html
 
 
 @pytest.mark.parametrize(

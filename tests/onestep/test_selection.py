@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from amfnet.data.level3.files import write_grid
+from amfnet.data.level3.dataset import Provenance, Quantity, as_level3
 from amfnet.data.level3.grid import Grid, GriddedMean
+from amfnet.data.level3.writing import write_level3
 from amfnet.errors import InputError
 from amfnet.onestep import selection
 from amfnet.onestep.virtual import ground_scale, read_gridded, virtual_sites
@@ -61,9 +62,9 @@ def grid_file(path, days_each):
     grid, first = Grid(2), np.datetime64("2020-01-01")
     field, ones = 300 + grid.latitude_deg[:, None] + grid.longitude_deg / 10, np.ones(grid.shape, int)
     starts = range(0, 12 * days_each, days_each)
-    write_grid(
-        path, (GriddedMean(first + n, first + n + days_each, field + n, ones, ones) for n in starts), grid, {}
-    )
+    means = (GriddedMean(first + n, first + n + days_each, field + n, *[ones] * 5) for n in starts)
+    ozone = Quantity("ozone_total_column", {"long_name": "ozone", "units": "DU"})
+    write_level3((as_level3(mean, grid, ozone, Provenance()) for mean in means), path)
     return path
 
 

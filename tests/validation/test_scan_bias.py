@@ -50,7 +50,7 @@ def test_each_month_has_its_factors_relative_to_the_chosen_pixels(tmp_path):
 
 
 def test_a_correction_is_refused_without_data_to_support_it(tmp_path):
-    first, second = files(tmp_path, [swath(5, 0, [300, np.nan, 306]), swath(5, 0, [300, 300])])
+    first, second = files(tmp_path, [swath(5, 0, [300, np.nan, 306]), swath(5, 0, [300, 300], "2020-06-16")])
     bias = ScanBias()
     bias.add(first)
     with pytest.raises(InputError, match="no latitude band has data"):

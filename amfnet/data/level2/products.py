@@ -12,12 +12,10 @@ import xarray as xr
 
 from amfnet.data.level1.layout import PIXEL
 from amfnet.data.level2.opening import Level2, Summary, open_product, summarise
-from amfnet.data.level2.quantities import DU_PER_MOL_M2, OZONE_RANGE_DU
+from amfnet.data.level2.quantities import OZONE_RANGE_DU
 from amfnet.data.level2.reader import OZONE, SUFFIXES
 from amfnet.data.level2.repeats import RepeatFinder
 from amfnet.errors import InputError
-
-UNIT_FACTORS = {OZONE: {"du": 1.0, "dobson": 1.0, "dobson units": 1.0, "mol m-2": DU_PER_MOL_M2}}
 
 _QA_SLACK = 1e-6  # 0.7 in single precision is below 0.7.
 _NONE_READ = "no level-2 file could be read"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from amfnet.errors import InputError
+from amfnet.physics.units import EARTH_RADIUS_KM
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,22 @@ class Grid:
         column = np.floor((np.asarray(longitude_deg, float) + 180) / self.resolution_deg).astype(np.int64)
         return np.minimum(row, rows - 1) * columns + column % columns
 
-    def total(self, cell: ArrayLike, values: ArrayLike | None = None) -> np.ndarray:
-        """The sum of values in each cell, or their number."""
-        return np.bincount(cell, values, self.size).reshape(self.shape)
+    @property
+    def area_km2(self) -> np.ndarray:
+        """Of the cells of each row (latitude,): R^2 x width in radians x (sin north - sin south)."""
+        edges = np.radians(np.linspace(-90, 90, self.shape[0] + 1))
+        return EARTH_RADIUS_KM**2 * np.radians(self.resolution_deg) * np.diff(np.sin(edges))
 
 
 @dataclass(frozen=True)
 class GriddedMean:
-    start: np.datetime64  # the first UTC day
-    stop: np.datetime64  # the day after the last
-    ozone_du: np.ndarray  # NaN in empty cells
+    """One quantity over one period. Arrays are (latitude, longitude); empty cells hold NaN or 0."""
+
+    start: np.datetime64  #: the first UTC day
+    stop: np.datetime64  #: the day after the last
+    value: np.ndarray
+    uncertainty: np.ndarray  #: 1 sigma; NaN where a pixel states none
+    spread: np.ndarray  #: the standard deviation of the pixels
     pixel_count: np.ndarray
     day_count: np.ndarray
+    coverage: np.ndarray  #: the area of the pixels in the cell over the cell's own; NaN if unknown
