@@ -3,10 +3,12 @@
 import hashlib
 from pathlib import Path
 
+import numpy as np
 import onnxruntime
 
 from amfnet.errors import InputError
 
+LANES = 16  #: float32 numbers in the widest SIMD vector, and in a cache line
 _MAX_BYTES = 2**30
 # ONNX has no checksum of its own, and a flipped bit in a weight would pass unseen. A file therefore ends in a
 # metadata entry with the SHA-256 of all that comes before it; protobuf reads appended entries like any other.
@@ -26,6 +28,12 @@ def check_file(path: Path, usual_name: str) -> None:
         raise InputError(f"{path}: is too large to be amfnet weights")
 
 
+def file_identity(path: Path) -> tuple[int, int, int]:
+    """Changes when the file does, so that an open session may be kept until then."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_ctime_ns
+
+
 def open_session(content: bytes, source: object) -> onnxruntime.InferenceSession:
     """A session on one thread. The checksum must match; a file that another tool has rewritten has none."""
     body, seal = content[: -len(_SEAL) - 64], content[-len(_SEAL) - 64 : -64]
@@ -39,3 +47,14 @@ def open_session(content: bytes, source: object) -> onnxruntime.InferenceSession
         return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
     except Exception:  # ONNX Runtime's errors share no narrower class
         raise InputError(f"{source}: the weights are damaged, or this is not an ONNX file") from None
+
+
+def padded(values: np.ndarray) -> np.ndarray:
+    """Float32, in an odd number of whole SIMD vectors.
+
+    ONNX Runtime rounds a remainder differently, so that a scene's last digit would depend on its place among
+    the others. And rows whose length is a power of two evict each other from the cache.
+    """
+    if spare := (LANES - len(values)) % (2 * LANES):
+        return np.concatenate([values, values[:1].repeat(spare, axis=0)], dtype=np.float32)
+    return np.ascontiguousarray(values, np.float32)

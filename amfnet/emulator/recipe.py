@@ -4,7 +4,7 @@ import json
 import tomllib
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -21,7 +21,9 @@ def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
     return values
 
 
-def _within(low: float, high: float) -> AfterValidator:
+def within(low: float, high: float) -> AfterValidator:
+    """Checks that values rise, and lie within these limits."""
+
     def check(values: tuple[float, ...]) -> tuple[float, ...]:
         if _rising(values)[0] < low or values[-1] > high:
             raise ValueError(f"the values must lie within {low:g} and {high:g}")
@@ -38,16 +40,19 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+Kind = TypeVar("Kind", bound=Section)
+
+
 class Domain(Section):
-    solar_zenith_deg: Annotated[Span, _within(0, 89.99)] = (0.0, 89.9)
-    viewing_zenith_deg: Annotated[Span, _within(0, 80)] = (0.0, 70.0)
-    albedo: Annotated[Span, _within(0, 1)] = (0.0, 1.0)
-    pressure_hpa: Annotated[Span, _within(130, 1100)] = (190.0, 1050.0)
-    ozone_du: Annotated[Span, _within(50, 750)] = (90.0, 650.0)
+    solar_zenith_deg: Annotated[Span, within(0, 89.99)] = (0.0, 89.9)
+    viewing_zenith_deg: Annotated[Span, within(0, 80)] = (0.0, 70.0)
+    albedo: Annotated[Span, within(0, 1)] = (0.0, 1.0)
+    pressure_hpa: Annotated[Span, within(130, 1100)] = (190.0, 1050.0)
+    ozone_du: Annotated[Span, within(50, 750)] = (90.0, 650.0)
 
 
 class Regions(Section):
-    band_edges_deg: Annotated[Span, _within(10, 80)] = (30.0, 60.0)
+    band_edges_deg: Annotated[Span, within(10, 80)] = (30.0, 60.0)
     wide_view_deg: float = Field(default=35.0, gt=0)
     margin_deg: float = Field(default=4.0, gt=0, le=10)
 
@@ -230,8 +235,8 @@ class Recipe(Section):
 _BUILT_IN = ("malicet", "seasonal", "toms-v7")
 
 
-def load_recipe(name_or_path: str | Path) -> Recipe:
-    """Read a TOML file, or a shipped recipe by its name. Files it names are relative to it."""
+def recipe_content(name_or_path: str | Path) -> tuple[Path, dict[str, Any]]:
+    """The path and the keys of a TOML file, or of a shipped recipe by its name."""
     path = Path(name_or_path)
     if not path.is_file():
         known = {recipe.stem: recipe for recipe in sorted(shipped("training").glob("*.toml"))}
@@ -239,9 +244,15 @@ def load_recipe(name_or_path: str | Path) -> Recipe:
             raise InputError(f"{path}: no such recipe file; the shipped recipes are {', '.join(known)}")
         path = known[str(name_or_path)]
     try:
-        recipe = Recipe.model_validate(tomllib.loads(decode(path)))
+        return path, tomllib.loads(decode(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def validated(kind: type[Kind], content: dict[str, Any], path: Path) -> Kind:
+    """The recipe with these keys, or an error that names the wrong ones."""
+    try:
+        return kind.model_validate(content)
     except ValidationError as error:
         causes = [
             (".".join(map(str, e["loc"])), "unknown key" if e["type"] == "extra_forbidden" else e["msg"])
@@ -249,6 +260,14 @@ def load_recipe(name_or_path: str | Path) -> Recipe:
         ]
         text = "; ".join(f"{key}: {cause}" if key else cause for key, cause in causes)
         raise InputError(f"{path}: {text.replace('Value error, ', '')}") from None
+
+
+def load_recipe(name_or_path: str | Path) -> Recipe:
+    """Read an ozone recipe: a TOML file, or a shipped one by name. Files it names are relative to it."""
+    path, content = recipe_content(name_or_path)
+    if content.get("kind") == "box":
+        raise InputError(f"{path}: is a recipe for box AMFs, where one for ozone is needed")
+    recipe = validated(Recipe, content, path)
 
     def located(key: str, name: str) -> str:
         if name not in _BUILT_IN and not (path.parent / name).is_file():

@@ -21,14 +21,15 @@ class Region(NamedTuple):
 
     def latitudes_deg(self, recipe: Recipe, margin: float) -> tuple[float, float]:
         """The range of absolute latitude, widened by a margin towards the neighbours."""
-        return _widened((0.0, *recipe.regions.band_edges_deg, 90.0), self.band, margin)
+        return widened((0.0, *recipe.regions.band_edges_deg, 90.0), self.band, margin)
 
     def viewing_zeniths_deg(self, recipe: Recipe, margin: float) -> tuple[float, float]:
         low, high = recipe.domain.viewing_zenith_deg
-        return _widened((low, recipe.regions.wide_view_deg, high), self.mode, margin)
+        return widened((low, recipe.regions.wide_view_deg, high), self.mode, margin)
 
 
-def _widened(edges: tuple[float, ...], index: int, margin: float) -> tuple[float, float]:
+def widened(edges: tuple[float, ...], index: int, margin: float) -> tuple[float, float]:
+    """The interval between two neighbouring edges, with a margin that stays within the outer ones."""
     return max(edges[index] - margin, edges[0]), min(edges[index + 1] + margin, edges[-1])
 
 

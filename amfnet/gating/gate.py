@@ -16,6 +16,7 @@ from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
 from amfnet.experts.features import Array
 from amfnet.experts.lightning import Hardware, fit
+from amfnet.gating.graph import Graph, Tensor
 from amfnet.physics.scenes import Scenes
 
 ZONES = [region for region in REGIONS if region.aerosol == 0]
@@ -40,20 +41,41 @@ def windows(recipe: Recipe, inputs: Array) -> Array:
     return poleward * ((2 * mode - 1)[:, None] @ beyond[2:3] + (mode == 0)[:, None])
 
 
-class Gate(lightning.LightningModule):
-    def __init__(self, width: int, seed: int = 0) -> None:
+class ZoneGate(lightning.LightningModule):
+    """The part of a gate that knows nothing of what is emulated: two inputs, and a score for each zone."""
+
+    def __init__(self, zones: int, width: int, seed: int = 0) -> None:
         super().__init__()
         self.hidden = nn.Parameter(torch.randn(width, 2, generator=torch.Generator().manual_seed(seed)))
         self.bias = nn.Parameter(torch.linspace(-1, 1, width)[:, None])
-        self.output = nn.Parameter(torch.zeros(len(ZONES), width))
+        self.output = nn.Parameter(torch.zeros(zones, width))
 
-    def forward(self, inputs: torch.Tensor, window: torch.Tensor, land: torch.Tensor) -> torch.Tensor:
-        """Weights (expert, n)."""
+    def forward(self, inputs: torch.Tensor, window: torch.Tensor) -> torch.Tensor:
+        """Weights (zone, n)."""
         scores = (
             torch.exp(MAX_SCORE * torch.tanh(self.output @ torch.tanh(self.hidden @ inputs + self.bias)))
             * window
         )
-        return (scores / scores.sum(dim=0))[ZONE_OF] * torch.cat([1 - land, land])[AEROSOL_OF]
+        return scores / scores.sum(dim=0)
+
+    def in_graph(self, graph: Graph, inputs: Tensor, window: Tensor) -> Tensor:
+        """``ZoneGate.forward`` in an ONNX graph."""
+        hidden, bias, output = (
+            graph.constant(values.detach(), f"gate.{name}") for name, values in self.named_parameters()
+        )
+        scores = np.exp(MAX_SCORE * np.tanh(output @ np.tanh(hidden @ inputs + bias))) * window
+        return scores / (np.ones((1, len(self.output))) @ scores)
+
+
+class Gate(ZoneGate):
+    """The gate of the ozone experts."""
+
+    def __init__(self, width: int, seed: int = 0) -> None:
+        super().__init__(len(ZONES), width, seed)
+
+    def forward(self, inputs: torch.Tensor, window: torch.Tensor, land: torch.Tensor) -> torch.Tensor:  # type: ignore[override]
+        """Weights (expert, n)."""
+        return super().forward(inputs, window)[ZONE_OF] * torch.cat([1 - land, land])[AEROSOL_OF]
 
     @torch.no_grad()
     def weights(self, recipe: Recipe, scenes: Scenes) -> np.ndarray:
@@ -67,7 +89,7 @@ def _arguments(recipe: Recipe, scenes: Scenes) -> list[torch.Tensor]:
 
 
 class _GateTraining(lightning.LightningModule):
-    def __init__(self, gate: Gate, data: list[torch.Tensor]) -> None:
+    def __init__(self, gate: ZoneGate, data: list[torch.Tensor]) -> None:
         super().__init__()
         self.gate = gate
         for index, values in enumerate(data):
@@ -81,10 +103,16 @@ class _GateTraining(lightning.LightningModule):
         return torch.optim.AdamW(self.parameters(), lr=0.01, weight_decay=0.5)
 
 
-def train_gate(recipe: Recipe, scenes: Scenes, errors: np.ndarray, hardware: Hardware) -> Gate:
-    """The gate whose mixture has the least squared error, given each expert's errors (expert, scene)."""
-    gate = Gate(recipe.gate.width, recipe.seed)
+def fit_gate(
+    gate: ZoneGate, arguments: list[torch.Tensor], errors: np.ndarray, steps: int, hardware: Hardware
+) -> None:
+    """Train a gate for the least squared error of its mixture, given each expert's errors (expert, scene)."""
     scaled = torch.tensor(errors / (np.median(np.abs(errors)) + 1e-12), dtype=torch.float32)
-    training = _GateTraining(gate, [*_arguments(recipe, scenes), scaled])
-    fit(training, 1, recipe.gate.steps, Hardware(hardware.accelerator))
+    fit(_GateTraining(gate, [*arguments, scaled]), 1, steps, Hardware(hardware.accelerator))
+
+
+def train_gate(recipe: Recipe, scenes: Scenes, errors: np.ndarray, hardware: Hardware) -> Gate:
+    """``fit_gate`` for the ozone experts."""
+    gate = Gate(recipe.gate.width, recipe.seed)
+    fit_gate(gate, _arguments(recipe, scenes), errors, recipe.gate.steps, hardware)
     return gate

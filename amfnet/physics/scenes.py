@@ -60,7 +60,8 @@ class Request(NamedTuple):
     shape: tuple[int, ...]  #: of the result
 
 
-def _numbers(name: str, value: ArrayLike, dtype: DTypeLike) -> np.ndarray:
+def numbers(name: str, value: ArrayLike, dtype: DTypeLike) -> np.ndarray:
+    """A user's argument as an array, with NaN for what is masked."""
     try:
         with np.errstate(over="ignore"):
             if np.ma.isMaskedArray(value):
@@ -70,13 +71,22 @@ def _numbers(name: str, value: ArrayLike, dtype: DTypeLike) -> np.ndarray:
         raise InputError(f"{name}: must be numbers") from None
 
 
+def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape to which the arguments of these names and shapes broadcast."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(f"these shapes do not broadcast: {listed}") from None
+
+
 def _ozone(ozone_du: ArrayLike | None, profile_du: ArrayLike | None, dtype: DTypeLike) -> np.ndarray:
     """Totals (..., 1) or profiles (..., 11)."""
     if profile_du is None and ozone_du is not None:
-        return _numbers("ozone_du", ozone_du, dtype)[..., None]
+        return numbers("ozone_du", ozone_du, dtype)[..., None]
     if profile_du is None or ozone_du is not None:
         raise InputError("give one of ozone_du and profile_du")
-    profile = _numbers("profile_du", profile_du, dtype)
+    profile = numbers("profile_du", profile_du, dtype)
     if profile.shape[-1:] != (N_LAYERS,):
         raise InputError(
             f"profile_du: its last axis must hold {N_LAYERS} layers, but its shape is {profile.shape}"
@@ -94,16 +104,12 @@ def flatten(
 ) -> Request:
     """Broadcast the values of SCALARS, the ozone and the wavelength, which must lie in ``valid``."""
     ozone = _ozone(ozone_du, profile_du, dtype)
-    arrays = {name: _numbers(name, value, dtype) for name, value in zip(SCALARS, scalars, strict=True)}
-    wavelength = _numbers("wavelength_nm", wavelength_nm, float)
+    arrays = {name: numbers(name, value, dtype) for name, value in zip(SCALARS, scalars, strict=True)}
+    wavelength = numbers("wavelength_nm", wavelength_nm, float)
     wavelength = np.where(valid.contains(wavelength), wavelength, np.nan)
     shapes = {name: values.shape for name, values in arrays.items()}
     shapes |= {"ozone": ozone.shape[:-1], "wavelength_nm": wavelength.shape}
-    try:
-        shape = np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
-        raise InputError(f"these shapes do not broadcast: {listed}") from None
+    shape = common_shape(shapes)
     flat = {name: np.broadcast_to(values, shape).reshape(-1) for name, values in arrays.items()}
     layers = ozone.shape[-1]
     scenes = Scenes(**flat, ozone_du=np.broadcast_to(ozone, (*shape, layers)).reshape(-1, layers))

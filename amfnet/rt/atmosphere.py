@@ -67,13 +67,19 @@ def _levels(floor_hpa: float, count: int) -> np.ndarray:
     return np.r_[moving, _resample(_UPPER_LEVELS, count - lower)]
 
 
-def _height_m(halvings: np.ndarray, temperature_k: np.ndarray) -> np.ndarray:
+def height_m(halvings: np.ndarray, temperature_k: np.ndarray) -> np.ndarray:
     """Height above sea level. An isothermal Umkehr layer is R T ln 2 / (M g) thick in geopotential."""
     thickness = GAS_CONSTANT / (MOLAR_MASS_AIR * GRAVITY) * np.log(2) * temperature_k
     lower = np.r_[-np.inf, np.zeros(N_LAYERS - 1)]
     upper = np.r_[np.ones(N_LAYERS - 1), np.inf]
     geopotential = np.clip(halvings[:, None] - np.arange(N_LAYERS), lower, upper) @ thickness
     return geopotential / (1 - geopotential / (EARTH_RADIUS_KM * 1e3))
+
+
+def henyey_greenstein(asymmetry: float) -> np.ndarray:
+    """The Legendre coefficients (moment, 1) of that phase function: (2 l + 1) g^l."""
+    order = np.arange(_MOMENTS)[:, None]
+    return (2 * order + 1) * asymmetry**order
 
 
 def _aerosol(aerosol: Aerosol, land: float, pressure_hpa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +111,7 @@ def optics(
     levels = _levels(scene.pressure_hpa, n_levels)
     slab_edges = _resample(levels, (n_levels - 1) * _SLABS_PER_LAYER + 1)
     pressure = SEA_LEVEL_HPA / 2**slab_edges
-    heights = _height_m(slab_edges, scene.temperature_k)
+    heights = height_m(slab_edges, scene.temperature_k)
     level_m, middle_m = heights[::_SLABS_PER_LAYER], (heights[1:] + heights[:-1]) / 2
     hats = np.array([np.interp(middle_m, level_m, unit) for unit in np.eye(levels.size)])
     thickness = np.diff(level_m)

@@ -13,6 +13,7 @@ from amfnet.emulator.basis import SPAN, WIDE_ABSORPTION_SPAN
 from amfnet.emulator.metadata import Metadata
 from amfnet.emulator.recipe import Aerosol, Recipe, Solver
 from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.records import Record
 from amfnet.physics.scenes import VIEW_ANGLES, Scenes
 from amfnet.physics.spectra import OzoneAbsorption, malicet
 from amfnet.physics.window import Window
@@ -142,11 +143,15 @@ def _ozone_free_nm(wavelength_nm: np.ndarray) -> np.ndarray:
     return span.centre_nm + span.width_nm / 2 * np.cos(angles)
 
 
+def same_atmosphere(scenes: Record) -> Iterator[np.ndarray]:
+    """Masks of the scenes that differ only in their view."""
+    states = np.column_stack([values for name, values in scenes.arrays().items() if name not in VIEW_ANGLES])
+    distinct, groups = np.unique(states, axis=0, return_inverse=True)
+    return (groups.ravel() == group for group in range(len(distinct)))
+
+
 def _by_atmosphere(scenes: Scenes) -> Iterator[tuple[np.ndarray, Atmosphere, np.ndarray, np.ndarray]]:
     """For each distinct atmosphere: the mask of its scenes, itself, and their two viewing angles."""
-    states = np.column_stack([values for name, values in scenes.arrays().items() if name not in VIEW_ANGLES])
-    _, firsts, groups = np.unique(states, axis=0, return_index=True, return_inverse=True)
-    for group, first in enumerate(firsts):
-        which = groups.ravel() == group
+    for which in same_atmosphere(scenes):
         zenith, azimuth = (getattr(scenes, name)[which].astype(float) for name in VIEW_ANGLES)
-        yield which, Atmosphere.of(scenes, first), zenith, azimuth
+        yield which, Atmosphere.of(scenes, int(which.argmax())), zenith, azimuth

@@ -1,7 +1,6 @@
 """The RT for one part of a table: the draft for all its atmospheres, and the recipe's RT for some."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +10,13 @@ from amfnet.physics.scenes import Atmospheres
 from amfnet.physics.spectra import OzoneAbsorption
 from amfnet.rt.atmosphere import Atmosphere
 from amfnet.rt.model import Model
+from amfnet.rt.resumable import Part
 from amfnet.rt.table import NodeLight, RtTable
 
 _TYPICAL_COLUMN_DU = 350.0
 _TROPOSPHERE_K, _STRATOSPHERE_K = 273.0, 223.0
 _SATURATION = 2.0  # the least AMF: turns a vertical optical depth into a measure of saturation
 _OZONE_FREE_DEGREE = 2
-
-
-class Part(NamedTuple):
-    """One task of RT."""
-
-    atmospheres: Atmospheres
-    paired: np.ndarray  #: which of them get the recipe's RT, and not the draft alone
 
 
 def _on_rows(values: np.ndarray, which: np.ndarray, views: int) -> np.ndarray:
@@ -33,7 +26,7 @@ def _on_rows(values: np.ndarray, which: np.ndarray, views: int) -> np.ndarray:
     return table
 
 
-def node_light(model: Model, part: Part, nodes_nm: np.ndarray) -> NodeLight:
+def node_light(model: Model, part: Part[Atmospheres], nodes_nm: np.ndarray) -> NodeLight:
     """The model's RT for the paired atmospheres."""
     spectra = model.spectra(part.atmospheres[part.paired].one_per_view(), nodes_nm)
     views = part.atmospheres.viewing_zenith_deg.shape[1]
@@ -49,7 +42,7 @@ def _terms(ozone: OzoneAbsorption, nodes_nm: np.ndarray, optical_depth: np.ndarr
     return np.array([np.ones_like(position), position, strength, strength**2, strength**3, warmth, warmth**2])
 
 
-def refined_light(model: Model, part: Part, nodes_nm: np.ndarray, draft: NodeLight) -> NodeLight:
+def refined_light(model: Model, part: Part[Atmospheres], nodes_nm: np.ndarray, draft: NodeLight) -> NodeLight:
     """``node_light`` at half the cost: by the model's RT at seven nodes, and the draft's at all.
 
     The two AMFs differ by about 1 %. The logarithm of their ratio is a sum of seven smooth terms, which
@@ -72,7 +65,7 @@ def refined_light(model: Model, part: Part, nodes_nm: np.ndarray, draft: NodeLig
     return NodeLight(amf, ozone_free.astype(np.float32))
 
 
-def solve_part(recipe: Recipe, model: Model, nodes_nm: np.ndarray, part: Part) -> RtTable:
+def solve_part(recipe: Recipe, model: Model, nodes_nm: np.ndarray, part: Part[Atmospheres]) -> RtTable:
     """All the RT that the recipe asks for, for a few atmospheres."""
     draft = None
     if recipe.draft:

@@ -29,7 +29,7 @@ class _States(NamedTuple):
     relative_azimuth_deg: np.ndarray
 
 
-def _spread(
+def spread(
     unit: np.ndarray, bounds: tuple[float, float], power: float = 1.0, to_top: bool = False
 ) -> np.ndarray:
     """Map 0..1 on to the bounds; a power above 1 crowds the samples at the bottom, or at the top."""
@@ -37,7 +37,8 @@ def _spread(
     return bounds[0] + (bounds[1] - bounds[0]) * (1 - share if to_top else share)
 
 
-def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> np.ndarray:
+def sobol(count: int, dimensions: int, rng: np.random.Generator) -> np.ndarray:
+    """The first points (count, dimension) of a scrambled Sobol sequence."""
     return qmc.Sobol(dimensions, rng=rng).random_base2(max(count - 1, 1).bit_length())[:count]
 
 
@@ -45,7 +46,7 @@ def _complete(
     recipe: Recipe, stratum: Region, states: _States, unit: np.ndarray, rng: np.random.Generator
 ) -> Atmospheres:
     """Add latitude, aerosol, ozone profile and temperatures; ``unit`` is (n, _COMPLETING_DIMENSIONS)."""
-    latitude = _spread(unit[:, 0], stratum.latitudes_deg(recipe, recipe.regions.margin_deg))
+    latitude = spread(unit[:, 0], stratum.latitudes_deg(recipe, recipe.regions.margin_deg))
     latitude *= np.where(unit[:, 1] < 0.5, -1, 1)
     air = draw_air(recipe, states.ozone_du, latitude, unit[:, 2:], rng)
     return Atmospheres(
@@ -61,11 +62,11 @@ def space_filling(
 ) -> Atmospheres:
     """A scrambled Sobol sample of a band and aerosol, with views for both modes. Streams are independent."""
     rng = np.random.default_rng([recipe.seed, stream, stratum.band, stratum.aerosol])
-    unit, domain = _sobol(count, 4 + _COMPLETING_DIMENSIONS, rng), recipe.domain
+    unit, domain = sobol(count, 4 + _COMPLETING_DIMENSIONS, rng), recipe.domain
     per_mode = (views or recipe.sampling.views) // len(MODES)
     zeniths = -(-per_mode // _AZIMUTHS_PER_ZENITH)
     viewing = [
-        _spread(
+        spread(
             (np.arange(zeniths) + rng.random((count, zeniths))) / zeniths,
             stratum._replace(mode=mode).viewing_zeniths_deg(recipe, recipe.regions.margin_deg),
         ).repeat(per_mode // zeniths, axis=1)
@@ -74,12 +75,12 @@ def space_filling(
     sectors = per_mode // zeniths
     sector = np.tile(np.arange(sectors), zeniths * len(MODES))
     states = _States(
-        solar_zenith_deg=_spread(unit[:, 0], domain.solar_zenith_deg, _LOW_SUN_POWER, to_top=True),
-        albedo=_spread(unit[:, 1], domain.albedo, _DARK_POWER),
-        pressure_hpa=_spread(unit[:, 2], domain.pressure_hpa, _HIGH_PRESSURE_POWER, to_top=True),
-        ozone_du=_spread(unit[:, 3], domain.ozone_du),
+        solar_zenith_deg=spread(unit[:, 0], domain.solar_zenith_deg, _LOW_SUN_POWER, to_top=True),
+        albedo=spread(unit[:, 1], domain.albedo, _DARK_POWER),
+        pressure_hpa=spread(unit[:, 2], domain.pressure_hpa, _HIGH_PRESSURE_POWER, to_top=True),
+        ozone_du=spread(unit[:, 3], domain.ozone_du),
         viewing_zenith_deg=np.hstack(viewing),
-        relative_azimuth_deg=_spread((sector + rng.random((count, sector.size))) / sectors, (0, 180)),
+        relative_azimuth_deg=spread((sector + rng.random((count, sector.size))) / sectors, (0, 180)),
     )
     return _complete(recipe, stratum, states, unit[:, 4:], rng)
 
@@ -91,7 +92,7 @@ def regular(recipe: Recipe, grid: Grid, stratum: Region) -> Atmospheres:
     points = rng.permutation(np.array(list(product(*axes))))
     views = np.array(list(product(grid.viewing_zenith_deg, grid.relative_azimuth_deg)))
     states = _States(*points.T, *(np.tile(angles, (len(points), 1)) for angles in views.T))
-    return _complete(recipe, stratum, states, _sobol(len(points), _COMPLETING_DIMENSIONS, rng), rng)
+    return _complete(recipe, stratum, states, sobol(len(points), _COMPLETING_DIMENSIONS, rng), rng)
 
 
 def views_of(recipe: Recipe, region: Region) -> np.ndarray:

@@ -1,11 +1,12 @@
 """The netCDF files of a table folder: RT tables and their spectral basis. docs/training.md has the layout."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import fields
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -64,8 +65,8 @@ _SECTIONS = (
 )
 
 
-def table_settings(recipe: Recipe) -> dict[str, object]:
-    """The recipe's keys that decide the tables, by dotted name."""
+def flat_settings(content: dict[str, Any], sections: Sequence[str]) -> dict[str, object]:
+    """The keys of these sections of a recipe, by dotted name."""
     flat: dict[str, object] = {}
 
     def add(key: str, value: object) -> None:
@@ -75,19 +76,24 @@ def table_settings(recipe: Recipe) -> dict[str, object]:
         elif value is not None and not key.startswith("sampling.adaptive"):
             flat[key] = value
 
-    content = recipe.portable()
-    for section in _SECTIONS:
+    for section in sections:
         add(section, content.get(section))
     return flat
 
 
-def _write(dataset: xr.Dataset, path: Path, recipe: Recipe) -> None:
+def table_settings(recipe: Recipe) -> dict[str, object]:
+    """The recipe's keys that decide the tables."""
+    return flat_settings(recipe.portable(), _SECTIONS)
+
+
+def write_stamped(dataset: xr.Dataset, path: Path, settings: dict[str, object]) -> None:
+    """Write a table of any kind, with its provenance and the settings that decide it."""
     dataset.attrs = {
         "title": "amfnet radiative-transfer table",
         "format_version": FORMAT_VERSION,
         "source": f"amfnet {__version__}, SASKTRAN2 {version('sasktran2')}",
         "date_created": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
-        "settings": json.dumps(table_settings(recipe)),
+        "settings": json.dumps(settings),
     } | dataset.attrs
     with atomic_path(path) as temporary:
         try:
@@ -96,24 +102,24 @@ def _write(dataset: xr.Dataset, path: Path, recipe: Recipe) -> None:
             raise InputError(f"{path}: cannot be written; is the disk full? ({error})") from None
 
 
-def _read(path: Path, recipe: Recipe, needed: list[str]) -> xr.Dataset:
+def read_checked(path: Path, wanted: dict[str, object], needed: list[str]) -> xr.Dataset:
+    """A table of any kind; an error unless it was made from the wanted settings, and has these variables."""
+    damaged = InputError(f"{path}: is damaged or not an amfnet table; delete it to have it computed again")
     try:
         dataset = xr.load_dataset(path, engine="netcdf4")
         stored, found = json.loads(dataset.attrs["settings"]), int(dataset.attrs["format_version"])
-        dataset[needed]
     except (OSError, RuntimeError, ValueError, KeyError):
-        raise InputError(
-            f"{path}: is damaged or not an amfnet table; delete it to have it computed again"
-        ) from None
+        raise damaged from None
     if found > FORMAT_VERSION:
         raise InputError(f"{path}: has table format {found}, newer than this amfnet reads; upgrade amfnet")
-    wanted = table_settings(recipe)
-    for key in sorted(wanted.keys() | stored.keys()):
+    for key in sorted(wanted.keys() | stored.keys(), key=lambda key: (key != "kind", key)):
         if wanted.get(key) != stored.get(key):
             raise InputError(
                 f"{path}: does not match the recipe: {key} is {stored.get(key)} there and {wanted.get(key)} "
                 "in the recipe; use another folder, or delete this one"
             )
+    if not set(needed) <= set(dataset.variables):
+        raise damaged
     return dataset
 
 
@@ -127,7 +133,9 @@ def write_table(path: Path, table: RtTable, nodes_nm: np.ndarray, recipe: Recipe
     for name, values in arrays.items():
         dimensions, units = _VARIABLES[name]
         variables[name] = (dimensions, values, {"units": units})
-    _write(xr.Dataset(variables, {"node": ("node", nodes_nm, {"units": "nm"})}), path, recipe)
+    write_stamped(
+        xr.Dataset(variables, {"node": ("node", nodes_nm, {"units": "nm"})}), path, table_settings(recipe)
+    )
 
 
 def _variables_of(recipe: Recipe) -> list[str]:
@@ -139,7 +147,7 @@ def _variables_of(recipe: Recipe) -> list[str]:
 
 def read_table(path: Path, recipe: Recipe) -> RtTable:
     """A table; an error unless it was made from the same settings."""
-    dataset = _read(path, recipe, _variables_of(recipe))
+    dataset = read_checked(path, table_settings(recipe), _variables_of(recipe))
 
     def record(kind: type[Part], prefix: str = "") -> Part:
         names = [field.name for field in fields(kind) if prefix + field.name in dataset]
@@ -156,12 +164,16 @@ def write_bases(folder: Path, bases: Bases, recipe: Recipe) -> None:
         if basis is not None:
             for name, values in basis.arrays().items():
                 variables[prefix + name] = ([prefix + axis for axis in _BASIS_DIMS[name]], values)
-    _write(xr.Dataset(variables, attrs={"title": "amfnet spectral basis"}), folder / BASIS_FILE, recipe)
+    write_stamped(
+        xr.Dataset(variables, attrs={"title": "amfnet spectral basis"}),
+        folder / BASIS_FILE,
+        table_settings(recipe),
+    )
 
 
 def read_basis(folder: Path, recipe: Recipe, wide: bool = False) -> SpectralBasis:
     stored = {name: _WIDE * wide + name for name in _BASIS_DIMS}
-    dataset = _read(folder / BASIS_FILE, recipe, list(stored.values()))
+    dataset = read_checked(folder / BASIS_FILE, table_settings(recipe), list(stored.values()))
     return SpectralBasis.from_arrays({name: dataset[key].to_numpy() for name, key in stored.items()}, wide)
 
 
