@@ -19,17 +19,20 @@ if TYPE_CHECKING:
     from amfnet.data.level1.files import open_level1
     from amfnet.data.level2.opening import open_level2
     from amfnet.emulator.amf import Emulator
+    from amfnet.emulator.box import BoxEmulator
     from amfnet.errors import InputError, InputWarning
     from amfnet.retrieval.swath import retrieve
 
 __version__ = "0.1.0"
 __all__ = [
-    "Emulator", "InputError", "InputWarning", "columns", "compare", "grid", "inspect", "open_demo",
-    "open_level1", "open_level2", "open_sonde", "plot", "retrieve", "rt", "simulate", "validate",
+    "BoxEmulator", "Emulator", "InputError", "InputWarning", "columns", "compare", "grid", "inspect",
+    "open_demo", "open_level1", "open_level2", "open_sonde", "plot", "retrieve", "rt", "simulate",
+    "validate",
 ]  # fmt: skip
 
 #: The module that holds each public name.
 _HOMES = {
+    "BoxEmulator": "amfnet.emulator.box",
     "Emulator": "amfnet.emulator.amf",
     "InputError": "amfnet.errors",
     "InputWarning": "amfnet.errors",

@@ -8,11 +8,15 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Compute a recipe's twelve RT tables into OUTPUT/tables. Run it again to resume."""
+    """Compute a recipe's RT tables into OUTPUT/tables. Run it again to resume."""
     require_extra("train", "sasktran2")
-    from amfnet.emulator.recipe import load_recipe
+    from amfnet.emulator.box_recipe import BoxRecipe, load_any_recipe
+    from amfnet.rt.box_tables import build_box_tables
     from amfnet.rt.tables import build_tables
 
-    folder = options.run_folder(recipe, output) / "tables"
-    build_tables(load_recipe(recipe), folder, options.cores(workers), scheduler)
+    content, folder = load_any_recipe(recipe), options.run_folder(recipe, output) / "tables"
+    if isinstance(content, BoxRecipe):
+        build_box_tables(content, folder, options.cores(workers), scheduler)
+    else:
+        build_tables(content, folder, options.cores(workers), scheduler)
     print(f"The tables are in {folder}")

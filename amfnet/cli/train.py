@@ -29,16 +29,21 @@ def command(
     if more_experts and not experts:
         raise InputError(f"unexpected argument '{more_experts[0]}'")
     require_extra("train")
-    from amfnet.emulator.recipe import load_recipe
+    from amfnet.emulator.box_recipe import BoxRecipe, load_any_recipe
 
-    content, folder = load_recipe(recipe), options.run_folder(recipe, output)
+    content, folder = load_any_recipe(recipe), options.run_folder(recipe, output)
+    if isinstance(content, BoxRecipe) and (experts or start):
+        raise InputError("--experts and --from are for ozone weights; box weights are trained whole")
 
     from amfnet.experts.lightning import Hardware
+    from amfnet.retrain.box_chain import train_box
     from amfnet.retrain.chain import Workplace, train
 
     hardware = Hardware(accelerator, devices, precision)
     place = Workplace(folder, tables or folder / "tables", hardware, options.cores(workers), scheduler)
     names = [name for text in [*(experts or []), *(more_experts or [])] for name in text.split(",")]
     origin = shipped("weights") / "amfnet.onnx" if start == "shipped" else Path(start) if start else None
-    weights = train(content, place, names, origin)
+    weights = (
+        train_box(content, place) if isinstance(content, BoxRecipe) else train(content, place, names, origin)
+    )
     print(f"The weights are in {weights}; {weights.with_name('model_card.md')} gives their errors.")

@@ -67,6 +67,8 @@ class Metadata:
 
     @classmethod
     def parse(cls, strings: dict[str, str], source: object) -> "Metadata":
+        if strings.get("kind") == "box":
+            raise InputError(f"{source}: holds box-AMF weights, where ozone weights are needed")
         try:
             if (found := int(strings["format_version"])) > FORMAT_VERSION:
                 raise InputError(

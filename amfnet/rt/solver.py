@@ -1,7 +1,8 @@
 """The one place that calls SASKTRAN2."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy.special import eval_jacobi
@@ -9,7 +10,13 @@ from scipy.special import eval_jacobi
 from amfnet.emulator.recipe import Solver
 from amfnet.errors import require_extra
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _OBSERVER_M = 800e3
+_DERIVATIVES = ("wf_extinction", "wf_ssa")
+_LEVELS_IN_LAYER = 3  # for single scatter, in which the sun's beam is taken as linear between levels
+_GAP_M = 0.01  # from a layer's highest level to the next layer's lowest
 
 
 @dataclass(frozen=True)
@@ -44,15 +51,19 @@ def _sphere_coefficients(count: int) -> np.ndarray:
     return np.array([plus + minus, plus - minus]) / 2
 
 
-def stokes(
+def _solution(
     optics: Optics,
     solar_zenith_deg: float,
     viewing_zenith_deg: np.ndarray,
     relative_azimuth_deg: np.ndarray,
     settings: Solver,
+    light: Literal["all", "once", "more"] = "all",
     spherical: bool = True,
-) -> np.ndarray:
-    """Radiance (case, view, Stokes component) leaving the atmosphere, for a solar irradiance of 1."""
+) -> "xr.Dataset":
+    """SASKTRAN2's output. The light scattered ``once``, or ``more`` often, comes with its derivatives.
+
+    For ``more``, the properties of each level hold up to the next.
+    """
     require_extra("train", "sasktran2")
     import sasktran2 as sk
 
@@ -63,17 +74,19 @@ def stokes(
     config.num_streams = settings.streams
     config.num_singlescatter_moments = moments
     config.delta_m_scaling = True
-    config.multiple_scatter_source = sk.MultipleScatterSource.DiscreteOrdinates
-    config.single_scatter_source = sk.SingleScatterSource.Exact
+    many, once = sk.MultipleScatterSource, sk.SingleScatterSource
+    config.multiple_scatter_source = many.NoSource if light == "once" else many.DiscreteOrdinates
+    config.single_scatter_source = once.NoSource if light == "more" else once.Exact
 
     cos_sun = np.cos(np.radians(solar_zenith_deg))
     shape = sk.GeometryType.Spherical if spherical else sk.GeometryType.PlaneParallel
+    between = sk.InterpolationMethod
     geometry = sk.Geometry1D(
         cos_sun,
         0.0,
         optics.floor_radius_m,
         optics.height_m,
-        sk.InterpolationMethod.LinearInterpolation,
+        between.LowerInterpolation if light == "more" else between.LinearInterpolation,
         shape,
     )
     views = sk.ViewingGeometry()
@@ -84,7 +97,11 @@ def stokes(
         )
 
     atmosphere = sk.Atmosphere(
-        geometry, config, numwavel=optics.rayleigh.shape[1], calculate_derivatives=False
+        geometry,
+        config,
+        numwavel=optics.rayleigh.shape[1],
+        calculate_derivatives=light != "all",
+        legendre_derivative=False,
     )
     scattering = optics.rayleigh + optics.aerosol_moments[0, :, None]
     anisotropy = optics.rayleigh / scattering * (1 - optics.depolarisation) / (2 + optics.depolarisation)
@@ -101,4 +118,57 @@ def stokes(
         phase.a2[2] += 6 * anisotropy
         phase.b1[2] = np.sqrt(6) * anisotropy
     atmosphere.surface.albedo[:] = optics.albedo
-    return sk.Engine(config, geometry, views).calculate_radiance(atmosphere)["radiance"].to_numpy()
+    return sk.Engine(config, geometry, views).calculate_radiance(atmosphere)
+
+
+def stokes(
+    optics: Optics,
+    solar_zenith_deg: float,
+    viewing_zenith_deg: np.ndarray,
+    relative_azimuth_deg: np.ndarray,
+    settings: Solver,
+    spherical: bool = True,
+) -> np.ndarray:
+    """Radiance (case, view, Stokes component) leaving the atmosphere, for a solar irradiance of 1."""
+    angles = solar_zenith_deg, viewing_zenith_deg, relative_azimuth_deg
+    return _solution(optics, *angles, settings, spherical=spherical)["radiance"].to_numpy()
+
+
+def _on_levels(layers: Optics, height_m: np.ndarray) -> tuple[Optics, np.ndarray]:
+    """The properties of homogeneous layers at these heights, and the layer of each height."""
+    layer = np.searchsorted(layers.height_m[1:-1], height_m, side="right")
+    arrays = {"absorption": layers.absorption[layer], "rayleigh": layers.rayleigh[layer]}
+    return replace(
+        layers, height_m=height_m, aerosol_moments=layers.aerosol_moments[:, layer], **arrays
+    ), layer
+
+
+def layer_amfs(
+    layers: Optics,
+    solar_zenith_deg: float,
+    viewing_zenith_deg: np.ndarray,
+    relative_azimuth_deg: np.ndarray,
+    settings: Solver,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The radiance I (view,), and -d ln I / d(absorption optical depth) (view, layer) of each layer.
+
+    ``layers`` holds one case, with the properties of the homogeneous layers between its heights. With k the
+    extinction and w the single-scattering albedo, absorption changes I by dI/dk - (w / k) dI/dw.
+
+    The two terms nearly cancel in thin air, so SASKTRAN2 must average k and w alike across a layer, or box
+    AMFs are off by some per cent. Its diffuse source does so if each level's values hold up to the next. Its
+    single scatter does so if they are linear and equal at both ends: there each layer gets levels of its own.
+    """
+    angles, edges = (solar_zenith_deg, viewing_zenith_deg, relative_azimuth_deg), layers.height_m
+    own_levels = np.linspace(edges[:-1], edges[1:] - _GAP_M, _LEVELS_IN_LAYER, axis=1).ravel()
+    scalar = settings.model_copy(update={"polarised": False})  # sunlight is not polarised
+    radiance, slopes = np.zeros(viewing_zenith_deg.size), np.zeros((edges.size - 1, viewing_zenith_deg.size))
+    for light, heights, solver in (("once", own_levels, scalar), ("more", edges, settings)):
+        optics, layer = _on_levels(layers, heights)
+        found = _solution(optics, *angles, solver, light).isel(wavelength=0, stokes=0)  # type: ignore[arg-type]
+        scattering = optics.rayleigh + optics.aerosol_moments[0, :, None]
+        by_extinction, by_albedo = (found[name].transpose("altitude", "los") for name in _DERIVATIVES)
+        extinction = scattering + optics.absorption
+        np.add.at(slopes, layer, by_extinction.to_numpy() - scattering / extinction**2 * by_albedo.to_numpy())
+        radiance += found["radiance"].to_numpy()
+    return radiance, -(slopes / radiance).T / np.diff(edges)
