@@ -17,6 +17,7 @@ from amfnet.emulator.basis import NODE_325_0, NODE_325_5
 from amfnet.emulator.short_spectrum import ShortSpectrum, sample_scenes
 from amfnet.emulator.weights import FloorLight, Weights
 from amfnet.physics import ring
+from amfnet.physics.scenes import Scenes
 from amfnet.physics.slit import TabulatedSlit
 from amfnet.retrieval.fit.calibration import Calibration
 from amfnet.retrieval.ozone.slant import Reflectance, SlantColumns
@@ -29,6 +30,20 @@ if TYPE_CHECKING:
 class Floors(NamedTuple):
     clear: FloorLight
     cloud: FloorLight
+
+
+def light_updated(light: FloorLight, which: np.ndarray, part: FloorLight) -> FloorLight:
+    """A copy in which the scenes with these indices have the light of ``part``."""
+    arrays = {name: values.copy() for name, values in vars(light).items()}
+    for name, values in arrays.items():
+        values[..., which] = getattr(part, name)
+    return FloorLight(**arrays)
+
+
+def one_floor(pixels: Pixels, cloudy: np.ndarray, profile_du: np.ndarray) -> Scenes:
+    """The cloud of the pixels in the mask ``cloudy``, and the ground of the others."""
+    albedo = np.where(cloudy, pixels.cloud_albedo, pixels.albedo)
+    return pixels.scenes(albedo, np.where(cloudy, pixels.cloud_pressure_hpa, pixels.pressure_hpa), profile_du)
 
 
 class Modelled(NamedTuple):
@@ -67,6 +82,13 @@ class Algorithm(ABC):
         return Floors(
             self.weights.light(pixels.clear(profile_du)), self.weights.light(pixels.overcast(profile_du))
         )
+
+    def light_where(self, changed: np.ndarray, scenes: Scenes, light: FloorLight) -> FloorLight:
+        """The light of the scenes in the mask ``changed``, and ``light`` for the others."""
+        if changed.all():
+            return self.weights.light(scenes)
+        which = np.flatnonzero(changed)
+        return light_updated(light, which, self.weights.light(scenes[which])) if which.size else light
 
     def brightness(self, reflectance: Reflectance, light: FloorLight) -> np.ndarray:
         """One floor's radiance over irradiance (pixel,) in sr-1, in the channels of the reflectance."""

@@ -7,89 +7,70 @@ steps in the logarithms reach that same column in fewer AMF evaluations, most of
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from amfnet.physics.angles import path_factor
 from amfnet.physics.climatology import ProfileMap
-from amfnet.physics.records import Index, Record
-from amfnet.retrieval.ozone.algorithms import Algorithm
-from amfnet.retrieval.ozone.clouds import from_reflectance, needs_reflectance
+from amfnet.retrieval.ozone.algorithms import Algorithm, Floors
+from amfnet.retrieval.ozone.clouds import matched, needs_reflectance
+from amfnet.retrieval.ozone.sensitivity import State
 from amfnet.retrieval.ozone.slant import SlantColumns
 from amfnet.retrieval.pixels import Pixels
 
-# The iteration ends on a step this small. That step is taken, and so is one more, from the evaluation
-# that gives the AMFs of level 2. Each leaves a few per cent of the error before it.
-TOLERANCE = 3e-3
+#: The iteration ends on a step this small. That step is taken, and leaves a few per cent of itself as error.
+TOLERANCE = 1e-3
+#: Only from this tolerance on may the first step be the last, as its slope is a guess.
+ROUGH_TOLERANCE = 0.01
 MAX_ITERATIONS = 12
-_ROUGH_TOLERANCE = 0.1  # is enough for the reflectance, in which ozone takes a few per cent
 _LEAST_SECANT = 3e-3  # shorter steps would give a slope full of rounding error
 _SLOPE_LIMITS = (0.15, 1.6)  # wider than RT gives anywhere in the domain
 _LARGEST_STEP = 0.5  # in ln column
 
-# A rough fit to RT, for the first guess alone: AMF = 1.07 x geometric AMF / saturation.
-_SCATTERING_GAIN = 1.07
-_SATURATION_PER_PATH, _SATURATION_PER_DU = 0.012, 7e-5
-_FLATTENING_PER_DU = 9e-5
+# For the first guess alone: a + b x geometric AMF, fitted to emulated scenes at solar zenith angles of 15 to
+# 88 degrees. Four guesses in five are right to 4 %.
+_GEOMETRIC_OVER_TRUE_AMF = (0.89, 0.052)
+_INVERSE_SLOPE = (0.85, 0.046)
 
 
 @dataclass(frozen=True)
-class Estimate(Record):
+class Solution:
     """Arrays (pixel,)."""
 
-    total_du: np.ndarray  #: of the profile, from 1013.25 hPa
+    total_du: np.ndarray  #: of the profile, from 1013.25 hPa, after the last step
     slope: np.ndarray  #: d ln slant column / d ln total
-
-
-@dataclass(frozen=True)
-class Solution(Estimate):
     iterations: np.ndarray
     converged: np.ndarray
     outside: np.ndarray  #: the column lies beyond the weights' domain
+    state: State  #: the forward model before the last step
+
+    @property
+    def column_du(self) -> np.ndarray:
+        """Above the ground, after the last step."""
+        state = self.state
+        shortfall = state.measured.slant_du / state.modelled.slant_du
+        return state.floors.clear.column_du * shortfall ** (1 / self.slope)
 
 
-def _first_guess(pixels: Pixels, slant_du: np.ndarray) -> Estimate:
-    """The geometric AMF, corrected: the longer the path, the more light turns back early."""
+def _first_guess(pixels: Pixels, slant_du: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Total and slope, from the geometric AMF: the longer the path, the more light turns back early."""
     geometric = path_factor(pixels.solar_zenith_deg) + path_factor(pixels.viewing_zenith_deg)
-    saturation = 1 + (geometric - 2) * _SATURATION_PER_PATH + slant_du * _SATURATION_PER_DU
-    total_du = slant_du * saturation / (_SCATTERING_GAIN * geometric)
-    return Estimate(total_du, 1 / (1 + slant_du * _FLATTENING_PER_DU))
+    total_du = slant_du / geometric * polyval(geometric, _GEOMETRIC_OVER_TRUE_AMF)
+    return total_du.astype(np.float32), (1 / polyval(geometric, _INVERSE_SLOPE)).astype(np.float32)
 
 
-def _iterate(
-    algorithm: Algorithm,
-    pixels: Pixels,
-    measured: SlantColumns,
-    profiles: ProfileMap,
-    start: Estimate,
-    tolerance: float,
-) -> Solution:
-    """ln V += ln(measured E / modelled E) / slope. A pixel leaves the work as soon as it has converged."""
-    low, high = algorithm.weights.domain["ozone_du"]
-    total, slope = np.clip(start.total_du, low, high).astype(np.float32), start.slope.astype(np.float32)
-    iterations = np.zeros(total.size, np.int16)
-    converged, outside = np.zeros(total.size, bool), np.zeros(total.size, bool)
-    active = np.arange(total.size)
-    last_total = last_shortfall = None
-    for _ in range(MAX_ITERATIONS):
-        now = total[active]
-        modelled = algorithm.model(pixels, measured, algorithm.floors(pixels, profiles(now, active)))
-        shortfall = np.log(measured.slant_du / modelled.slant_du)
-        if last_total is not None:
-            last_step = np.log(now / last_total)
-            secant = np.clip((last_shortfall - shortfall) / last_step, *_SLOPE_LIMITS)
-            slope[active] = np.where(np.abs(last_step) > _LEAST_SECANT, secant, slope[active])
-        step = np.clip(shortfall / slope[active], -_LARGEST_STEP, _LARGEST_STEP)
-        total[active] = np.clip(now * np.exp(step), low, high)
-        iterations[active] += 1
-        converged[active] = np.abs(step) < tolerance
-        outside[active] = (total[active] == now) & ~converged[active]
-
-        going = np.flatnonzero(np.isfinite(step) & ~converged[active] & ~outside[active])
-        if not going.size:
-            break
-        last_total, last_shortfall = now[going], shortfall[going]
-        if going.size < active.size:
-            active, pixels, measured = active[going], pixels[going], measured[going]
-    return Solution(total, slope, iterations, converged, outside)
+def _forward(algorithm: Algorithm, pixels: Pixels, measured: SlantColumns, profile_du: np.ndarray) -> State:
+    """The forward model, with what the reflectance says of clouds and ground under these profiles."""
+    floors = algorithm.floors(pixels, profile_du)
+    wanted = needs_reflectance(pixels) & ~pixels.eclipsed
+    if measured.reflectance is not None and wanted.any():
+        pixels, of_ground, of_cloud = matched(
+            algorithm, pixels, measured.reflectance, profile_du, floors, wanted
+        )
+        floors = Floors(
+            algorithm.light_where(of_ground, pixels.clear(profile_du), floors.clear),
+            algorithm.light_where(of_cloud, pixels.overcast(profile_du), floors.cloud),
+        )
+    return State(algorithm, pixels, measured, profile_du, floors, algorithm.model(pixels, measured, floors))
 
 
 def solve(
@@ -101,23 +82,38 @@ def solve(
 ) -> tuple[Solution, Pixels]:
     """The column, and the pixels with what the reflectance says of their clouds and ground.
 
-    That depends on the column a little, so it is found twice: for the first guess, and for a rough solution.
+        ln V += ln(measured E / modelled E) / slope
+
+    until a step is smaller than ``tolerance``. A pixel leaves the work as soon as it has converged.
     """
-    start = _first_guess(pixels, measured.slant_du)
-    unknown = np.flatnonzero(needs_reflectance(pixels) & ~pixels.eclipsed)
-    if measured.reflectance is not None and unknown.size:
-        own_pixels, reflectance = pixels[unknown], measured.reflectance[unknown]
+    low, high = algorithm.weights.domain["ozone_du"]
+    total, slope = _first_guess(pixels, measured.slant_du)
+    total = np.clip(total, low, high)
+    iterations = np.zeros(total.size, np.int16)
+    converged, outside = np.zeros(total.size, bool), np.zeros(total.size, bool)
+    active = np.arange(total.size)
+    state = last_total = last_shortfall = None
+    for number in range(MAX_ITERATIONS):
+        now = total[active]
+        part = _forward(algorithm, pixels, measured, profiles(now, active))
+        state = part if state is None or active.size == total.size else state.updated(active, part)
+        shortfall = np.log(measured.slant_du / part.modelled.slant_du)
+        if last_total is not None:
+            last_step = np.log(now / last_total)
+            secant = np.clip((last_shortfall - shortfall) / last_step, *_SLOPE_LIMITS)
+            slope[active] = np.where(np.abs(last_step) > _LEAST_SECANT, secant, slope[active])
+        step = np.clip(shortfall / slope[active], -_LARGEST_STEP, _LARGEST_STEP)
+        total[active] = np.clip(now * np.exp(step), low, high)
+        iterations[active] += 1
+        small = np.abs(step) < tolerance
+        converged[active] = small & (number > 0 or tolerance >= ROUGH_TOLERANCE)
+        outside[active] = (total[active] == now) & ~small
 
-        def own_profiles(total_du: np.ndarray, which: Index) -> np.ndarray:
-            return profiles(total_du, unknown[which])
-
-        def with_clouds(estimate: Estimate) -> Pixels:
-            total_du = np.clip(estimate.total_du, *algorithm.weights.domain["ozone_du"])
-            return from_reflectance(algorithm, own_pixels, reflectance, profiles(total_du, unknown))
-
-        guess = start[unknown]
-        rough = _iterate(
-            algorithm, with_clouds(guess), measured[unknown], own_profiles, guess, _ROUGH_TOLERANCE
-        )
-        start, pixels = start.updated(unknown, rough), pixels.updated(unknown, with_clouds(rough))
-    return _iterate(algorithm, pixels, measured, profiles, start, tolerance), pixels
+        going = np.flatnonzero(np.isfinite(step) & ~converged[active] & ~outside[active])
+        if not going.size:
+            break
+        last_total, last_shortfall = now[going], shortfall[going]
+        if going.size < active.size:
+            active, pixels, measured = active[going], pixels[going], measured[going]
+    assert state is not None
+    return Solution(total, slope, iterations, converged, outside, state), state.pixels

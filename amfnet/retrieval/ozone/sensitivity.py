@@ -4,14 +4,14 @@ Each is a finite difference of the forward model around the solution.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from amfnet.physics.climatology import ProfileMap
-from amfnet.physics.layers import N_LAYERS, total_of
-from amfnet.retrieval.ozone.algorithms import Algorithm, Floors, Modelled
+from amfnet.physics.layers import N_LAYERS, column_above, total_of
+from amfnet.retrieval.ozone.algorithms import Algorithm, Floors, Modelled, light_updated, one_floor
 from amfnet.retrieval.ozone.slant import SlantColumns
 from amfnet.retrieval.pixels import Pixels
 
@@ -29,6 +29,8 @@ PROFILE_ERRORS = np.array(
 # Steps of the kernels' finite differences: large against float32 rounding, and still nearly linear.
 _KERNEL_STEP = 0.15  # of a layer
 _COLUMN_STEP = 0.02
+#: The error budget leaves out the response of a floor that sends less than this share of the light.
+_LEAST_LIGHT = 0.02
 
 
 class Sigma(NamedTuple):
@@ -65,6 +67,13 @@ class Change(NamedTuple):
     column_du: np.ndarray  #: above the ground
 
 
+class Seen(NamedTuple):
+    """The masks of the pixels in which a floor sends a share of the light that counts."""
+
+    ground: np.ndarray
+    cloud: np.ndarray
+
+
 @dataclass(frozen=True)
 class State:
     """The forward model at the solution."""
@@ -82,6 +91,27 @@ class State:
     ) -> "State":
         floors = algorithm.floors(pixels, profile_du)
         return cls(algorithm, pixels, measured, profile_du, floors, algorithm.model(pixels, measured, floors))
+
+    def updated(self, which: np.ndarray, part: "State") -> "State":
+        """A copy in which the pixels with these indices are as in ``part``. What was measured stays."""
+
+        def put(values: np.ndarray, new: np.ndarray) -> np.ndarray:
+            values = values.copy()
+            values[which] = new
+            return values
+
+        return replace(
+            self,
+            pixels=self.pixels.updated(which, part.pixels),
+            profile_du=put(self.profile_du, part.profile_du),
+            floors=Floors(*map(light_updated, self.floors, (which, which), part.floors)),
+            modelled=Modelled(*map(put, self.modelled, part.modelled)),
+        )
+
+    @property
+    def seen(self) -> Seen:
+        weight = self.modelled.cloud_weight
+        return Seen(ground=weight < 1 - _LEAST_LIGHT, cloud=weight > _LEAST_LIGHT)
 
     def slant_change(self, pixels: Pixels, floors: Floors) -> np.ndarray:
         return self.algorithm.model(pixels, self.measured, floors).slant_du - self.modelled.slant_du
@@ -114,7 +144,8 @@ def _cloud_error(state: State) -> np.ndarray:
     size_hpa = CLOUD_PRESSURE_ERROR_HPA.where(pixels.cloud_pressure_assumed)
     least_hpa, _ = weights.domain["pressure_hpa"]
     pressure = nudged(pixels.cloud_pressure_hpa, size_hpa, least_hpa, pixels.pressure_hpa)
-    cloud = weights.light(pixels.scenes(pixels.cloud_albedo, pressure, state.profile_du))
+    scenes = pixels.scenes(pixels.cloud_albedo, pressure, state.profile_du)
+    cloud = state.algorithm.light_where(state.seen.cloud, scenes, state.floors.cloud)
     return np.hypot(by_fraction, state.slant_change(pixels, state.floors._replace(cloud=cloud)))
 
 
@@ -122,16 +153,31 @@ def _albedo_error(state: State) -> np.ndarray:
     """Of the slant column, in DU."""
     pixels, weights = state.pixels, state.algorithm.weights
     albedo = nudged(pixels.albedo, ALBEDO_ERROR.where(pixels.albedo_assumed), *weights.domain["albedo"])
-    clear = weights.light(pixels.scenes(albedo, pixels.pressure_hpa, state.profile_du))
+    scenes = pixels.scenes(albedo, pixels.pressure_hpa, state.profile_du)
+    clear = state.algorithm.light_where(state.seen.ground, scenes, state.floors.clear)
     return np.abs(state.slant_change(pixels, state.floors._replace(clear=clear)))
+
+
+def _profile_error(state: State, per_slant: np.ndarray) -> np.ndarray:
+    """Of the column, in DU, given its change per unit slant column."""
+    algorithm, pixels, seen, variance = state.algorithm, state.pixels, state.seen, np.zeros_like(per_slant)
+    hidden = ~seen.ground
+    for shares in PROFILE_ERRORS:
+        profile_du = state.reshaped(shares)
+        clear = algorithm.light_where(seen.ground, pixels.clear(profile_du), state.floors.clear)
+        cloud = algorithm.light_where(seen.cloud, pixels.overcast(profile_du), state.floors.cloud)
+        true_change = clear.column_du - state.floors.clear.column_du
+        true_change[hidden] = (
+            column_above(profile_du[hidden], pixels.pressure_hpa[hidden]) - clear.column_du[hidden]
+        )
+        variance += (state.slant_change(pixels, Floors(clear, cloud)) * per_slant - true_change) ** 2
+    return np.sqrt(variance)
 
 
 def amf_spread(state: State) -> np.ndarray:
     """The relative spread (pixel,) of the bag's AMFs, at the floor that sends most of the light."""
-    pixels, cloudy = state.pixels, state.modelled.cloud_weight > 0.5
-    albedo = np.where(cloudy, pixels.cloud_albedo, pixels.albedo)
-    pressure = np.where(cloudy, pixels.cloud_pressure_hpa, pixels.pressure_hpa)
-    return state.algorithm.weights.opinions(pixels.scenes(albedo, pressure, state.profile_du)).amf_spread
+    scenes = one_floor(state.pixels, state.modelled.cloud_weight > 0.5, state.profile_du)
+    return state.algorithm.weights.opinions(scenes).amf_spread
 
 
 def error_budget(state: State, slope: np.ndarray, spread: np.ndarray) -> ErrorBudget:
@@ -140,14 +186,10 @@ def error_budget(state: State, slope: np.ndarray, spread: np.ndarray) -> ErrorBu
     ``slope`` is d ln slant column / d ln column, and ``spread`` the ``amf_spread``.
     """
     per_slant = state.floors.clear.column_du / (state.modelled.slant_du * slope)
-    profile_variance = np.zeros_like(per_slant)
-    for shares in PROFILE_ERRORS:
-        change = state.change(state.reshaped(shares))
-        profile_variance += (change.slant_du * per_slant - change.column_du) ** 2
     return ErrorBudget(
         fit=state.measured.slant_error_du * per_slant,
         emulator=spread * state.modelled.slant_du * per_slant,
-        profile=np.sqrt(profile_variance),
+        profile=_profile_error(state, per_slant),
         cloud=_cloud_error(state) * per_slant,
         albedo=_albedo_error(state) * per_slant,
     )
