@@ -50,13 +50,15 @@ class _Routes(NamedTuple):
 
 
 def _routes(graph: Graph, weights: Tensor) -> _Routes:
+    """From the gate's weights (expert, n). A scene whose weights are NaN is in no pair."""
     used = weights > 0
     # Compress takes half the time of NonZero.
     size = graph("Cast", graph("Size", weights), to=TensorProto.INT32)
     pairs = graph("Compress", graph("Range", np.int32(0), size, np.int32(1)), used.reshape(-1))
     pairs = graph("Cast", pairs, to=TensorProto.INT64)
     counts = graph("Cast", graph("ReduceSum", used.as_float(), [1], keepdims=0), to=TensorProto.INT64)
-    scene = graph("Mod", pairs, graph("Shape", weights, start=1))
+    scenes = graph("Max", graph("Shape", weights, start=1), [1])  # Mod refuses 0, even with nothing to divide
+    scene = graph("Mod", pairs, scenes)
     return _Routes(scene, graph("GatherElements", weights.reshape(-1), pairs).reshape(-1, 1), counts)
 
 
