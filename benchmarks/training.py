@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from amfnet._runtime.parallel import usable_cores
-from amfnet.emulator.recipe import Recipe, load_recipe
+from amfnet.emulator.recipe import Draft, Recipe
 from amfnet.emulator.weights import Weights
 from amfnet.experts.lightning import Hardware
 from amfnet.gating.storage import load_weights
@@ -35,10 +35,11 @@ TEST_SCENES = 6000
 
 
 def recipe_for(sampling: dict[str, int]) -> Recipe:
-    content = load_recipe("default").model_dump()
-    content["rt"] = {key: value for key, value in content.pop("draft").items() if key != "paired_share"}
-    content["training"] |= STEPS
-    return Recipe.model_validate(content | {"sampling": sampling, "spectrum": {"basis_atmospheres": 24}})
+    """For 325-335 nm alone, with TOMS V7's temperatures."""
+    draft = Draft().model_dump(exclude={"paired_share"})
+    return Recipe.model_validate(
+        {"rt": draft, "training": STEPS, "sampling": sampling, "spectrum": {"basis_atmospheres": 24}}
+    )
 
 
 def main(folder: Path) -> None:

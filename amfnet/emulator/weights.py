@@ -10,14 +10,13 @@ import numpy as np
 from amfnet._runtime.files import shipped
 from amfnet.emulator.basis import SpectralBasis
 from amfnet.emulator.metadata import Metadata
-from amfnet.emulator.onnx_file import check_file, open_session
+from amfnet.emulator.onnx_file import LANES, check_file, file_identity, open_session, padded
 from amfnet.errors import InputError
 from amfnet.physics.scenes import Scenes
 
 WEIGHTS_FILE = "amfnet.onnx"
-_LANES = 16  # float32 numbers in the widest SIMD vector, and in a cache line
 #: Scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache.
-BLOCK = 511 * _LANES
+BLOCK = 511 * LANES
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,7 @@ class Weights:
         """The shipped weights, or those in a file from ``amfnet train``. An unchanged file is opened once."""
         file = _located(path)
         check_file(file, WEIGHTS_FILE)
-        status = file.stat()
-        return _opened(file.absolute(), (status.st_ino, status.st_size, status.st_ctime_ns))
+        return _opened(file.absolute(), file_identity(file))
 
     @property
     def basis(self) -> SpectralBasis:
@@ -115,7 +113,7 @@ class Weights:
         blocks = []
         for start in range(0, max(len(scenes), 1), BLOCK):
             block = scenes[start : start + BLOCK]
-            feed = {name: _padded(values) for name, values in block.arrays().items()}
+            feed = {name: padded(values) for name, values in block.arrays().items()}
             outputs = self._session.run(names, feed | switches)
             blocks.append([values[..., : len(block)] for values in outputs])
         if len(blocks) == 1:
@@ -133,17 +131,6 @@ def weights_sha256(path: str | Path | None) -> str | None:
         return None
     with file.open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()
-
-
-def _padded(values: np.ndarray) -> np.ndarray:
-    """Float32, in an odd number of whole SIMD vectors.
-
-    ONNX Runtime rounds a remainder differently, so that a scene's last digit would depend on its place among
-    the others. And rows whose length is a power of two evict each other from the cache.
-    """
-    if spare := (_LANES - len(values)) % (2 * _LANES):
-        return np.concatenate([values, values[:1].repeat(spare, axis=0)], dtype=np.float32)
-    return np.ascontiguousarray(values, np.float32)
 
 
 @lru_cache(maxsize=4)

@@ -11,7 +11,7 @@ from amfnet.emulator.regions import REGIONS
 from amfnet.experts import features
 from amfnet.experts.features import Air, Array, Features, above_floor, describe, v7_layers, v7_terms
 from amfnet.experts.stages import Learned
-from amfnet.gating.gate import AEROSOL_OF, MAX_SCORE, ZONE_OF, ZONES, gate_inputs, windows
+from amfnet.gating.gate import AEROSOL_OF, ZONE_OF, gate_inputs, windows
 from amfnet.gating.graph import Graph, Tensor
 from amfnet.gating.mixture import Mixture
 from amfnet.gating.routing import Expert, decoded, members, mixed, scaled_entry
@@ -69,13 +69,8 @@ def _layers(graph: Graph, recipe: Recipe, ozone: Tensor, total: Tensor, latitude
 
 def _gate(graph: Graph, mixture: Mixture, rows: Scenes) -> Tensor:
     """``Gate.forward``: the weights (expert, n)."""
-    hidden, bias, output = (
-        graph.constant(values.detach(), f"gate.{name}") for name, values in mixture.gate.named_parameters()
-    )
     inputs = gate_inputs(rows.latitude_deg, rows.viewing_zenith_deg)
-    scores = np.exp(MAX_SCORE * np.tanh(output @ np.tanh(hidden @ inputs + bias)))
-    scores = scores * windows(mixture.recipe, inputs)
-    zones = scores / (np.ones((1, len(ZONES))) @ scores)
+    zones = mixture.gate.in_graph(graph, inputs, windows(mixture.recipe, inputs))
     aerosols = np.concatenate([1 - rows.land_fraction, rows.land_fraction])
     return graph("Gather", zones, ZONE_OF) * graph("Gather", aerosols, AEROSOL_OF)
 
