@@ -11,6 +11,7 @@ from amfnet._runtime.files import atomic_path
 from amfnet.data.level2.fields import FIELDS
 from amfnet.data.slant_columns.table import SlantTable
 from amfnet.data.text.delimited import as_text
+from amfnet.data.text.table import Table
 from amfnet.physics.records import Record
 
 
@@ -37,8 +38,15 @@ def _cell(value: float) -> str:
 
 
 def write_results(slant: SlantTable, results: Record, path: str | Path) -> None:
-    """Write the table's own columns, then the results, as UTF-8 CSV with decimal points."""
-    table, added = slant.table, _added(slant, results)
+    write_table(slant.table, _added(slant, results), path)
+
+
+def results_frame(slant: SlantTable, results: Record, given: pd.DataFrame | None = None) -> pd.DataFrame:
+    return table_frame(slant.table, _added(slant, results), given)
+
+
+def write_table(table: Table, added: dict[str, np.ndarray], path: str | Path) -> None:
+    """Write the table's own columns, then the added ones, as UTF-8 CSV with decimal points."""
     with atomic_path(path) as temporary:
         try:
             with temporary.open("w", encoding="utf-8", newline="") as file:
@@ -51,9 +59,10 @@ def write_results(slant: SlantTable, results: Record, path: str | Path) -> None:
             raise OSError(error.errno, f"cannot be written: {error.strerror}", str(path)) from None
 
 
-def results_frame(slant: SlantTable, results: Record, given: pd.DataFrame | None = None) -> pd.DataFrame:
-    """The table's own columns, then the results. A ``given`` frame keeps its index and its types."""
-    table, added = slant.table, _added(slant, results)
+def table_frame(
+    table: Table, added: dict[str, np.ndarray], given: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The table's own columns, then the added ones. A ``given`` frame keeps its index and its types."""
     if given is None:
         own = pd.DataFrame([[table.with_point(cell) or None for cell in row] for _, row, _ in table.rows()])
         for position in own.columns:
