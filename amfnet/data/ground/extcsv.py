@@ -21,6 +21,7 @@ _KNOWN_TABLES = {
     "CONTENT", "DATA_GENERATION", "PLATFORM", "INSTRUMENT", "LOCATION", "TIMESTAMP", "DAILY", "MONTHLY",
     "OBSERVATIONS", "DAILY_SUMMARY", "FLIGHT_SUMMARY", "AUXILIARY_DATA", "PROFILE",
 }  # fmt: skip
+_MEASURED_TABLES = {"DAILY", "OBSERVATIONS", "PROFILE"}
 _OFFSET = re.compile(r"'?([+-]?)(\d{1,2})(?::(\d\d?))?(?::\d\d?)?")
 _PLACE = {"Latitude": Column("lat(itude)?", LATITUDE), "Longitude": Column("lon(g|gitude)?", LONGITUDE)}
 
@@ -80,11 +81,13 @@ def read_sections(path: Path, text: str) -> list[Section]:
     lines = list(_lines(path, text))
     sections: list[Section] = []
     latest: dict[str, Section] = {}
-    for (number, row), (_, below) in zip(lines, [*lines[1:], (0, [])], strict=True):
+    rows = [row for _, row in lines] + [[], []]
+    for (number, row), below, further in zip(lines, rows[1:], rows[2:], strict=False):
         named = _TABLE_NAME.fullmatch(row[0]) if len(row) == 1 else None
         name = named[1].upper() if named else ""
-        # Agencies add tables of their own. Unlike a remark, those have a header below them.
+        # Agencies add tables of their own. Unlike a remark, those have a header, and rows that fit it.
         heads_names = bool(below) and not below[0].startswith("#") and not any(map(cells.is_value, below))
+        heads_names &= len(further) <= len(below) or not _continues(sections, further)
         if name in _KNOWN_TABLES or (
             name and heads_names and sections[-1].header and below != sections[-1].header
         ):
@@ -93,8 +96,17 @@ def read_sections(path: Path, text: str) -> list[Section]:
         elif sections[-1].header:
             sections[-1].lines.append((number, row))
         elif not row[0].startswith("#"):
+            if cells.is_value(row[0]) and {own.name for own in sections[-2:]} & _MEASURED_TABLES:
+                raise InputError(
+                    f"{path}: line {number} holds values, where #{sections[-1].name} needs a header"
+                )
             sections[-1].header = row
     return sections
+
+
+def _continues(sections: list[Section], row: list[str]) -> bool:
+    """Whether a row could be one more of the latest table of measurements."""
+    return bool(sections) and sections[-1].name in _MEASURED_TABLES and cells.is_value(row[0])
 
 
 def _lines(path: Path, text: str) -> Iterator[Line]:

@@ -106,3 +106,11 @@ def test_a_data_frame_is_read_as_a_plain_table():
     }
     (row,) = read_ground(pd.DataFrame(given)).observations.itertuples()
     assert (row.latitude, row.longitude, row.ozone_du) == pytest.approx((-45, -70, 0.134 * 2241.15), rel=2e-4)
+
+
+def test_a_remark_that_looks_like_a_table_swallows_no_row(read):
+    text = woudc({14: 300, 16: 310})
+    ground = read(text.replace("2020-03-16", "#NOTE\nlamp changed\n2020-03-16"))
+    assert columns(ground) == {"North Field": [300, 310]}
+    with pytest.raises(InputError, match="line 20 holds values, where #MONTHLY needs a header"):
+        read(text.replace("2020-03-16", "#MONTHLY\n2020-03-16"))
