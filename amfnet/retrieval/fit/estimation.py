@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfnet.physics.records import Record
+from amfnet.retrieval.fit.small_matrices import inverse_of_sum, normal_equations
 
 #: A heavy-tailed prior gives way to a measurement that lies more than so many sigmas from it.
 _TAIL_SIGMAS = 3.0
@@ -24,8 +25,7 @@ class NormalEquations(Record):
     @classmethod
     def of(cls, jacobian: np.ndarray, weights: np.ndarray, residual: np.ndarray) -> "NormalEquations":
         """From K' (pixel, unknown, channel), and W and r (pixel, channel)."""
-        weighted = np.multiply(jacobian, weights[:, None], dtype=float)
-        return cls(weighted @ jacobian.mT, np.einsum("puc,pc->pu", weighted, residual))
+        return cls(*normal_equations(jacobian, weights, residual))
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,9 @@ class Posterior(Record):
 
 def estimate(equations: NormalEquations, departure: np.ndarray, sigma: np.ndarray) -> Posterior:
     """The step from a state that lies ``departure``, x - x_a, from the prior. Both are (pixel, unknown)."""
-    # In units of the priors' sigmas the matrix is the identity plus something positive: never singular.
-    scale = sigma[:, :, None] * sigma[:, None, :]
-    covariance = np.linalg.inv(equations.matrix * scale + np.eye(sigma.shape[1])) * scale
-    gradient = equations.vector - departure / sigma**2
+    prior_weights = 1 / sigma**2
+    covariance = inverse_of_sum(equations.matrix, prior_weights)
+    gradient = equations.vector - departure * prior_weights
     return Posterior(np.einsum("puv,pv->pu", covariance, gradient), covariance)
 
 
