@@ -25,7 +25,9 @@ def test_the_step_is_the_least_squares_solution_of_measurement_and_prior(seed, u
         inverse = np.linalg.pinv(np.vstack([(jacobian[pixel] * root).T * scale, np.eye(unknowns)]))
         step = inverse @ np.r_[root * residual[pixel], -departure[pixel] / scale]
         assert found.step[pixel] / scale == pytest.approx(step, rel=1e-5, abs=1e-5)
-        assert found.covariance[pixel] / np.outer(scale, scale) == pytest.approx(inverse @ inverse.T, abs=1e-6)
+        assert found.covariance[pixel] / np.outer(scale, scale) == pytest.approx(
+            inverse @ inverse.T, abs=1e-6
+        )
 
 
 def test_a_nan_stays_in_its_pixel():

@@ -73,7 +73,9 @@ def test_a_model_of_another_day_is_refused(level1, tmp_path):
 @both
 def test_an_albedo_file_does_what_level_1s_albedo_does(level1, algorithm, tmp_path):
     grid = {"lat": np.arange(-85, 90, 10.0), "lon": np.arange(-175, 180, 10.0)}
-    xr.Dataset({"surface_albedo": (("lat", "lon"), np.full((18, 36), 0.11))}, grid).to_netcdf(tmp_path / "a.nc")
+    xr.Dataset({"surface_albedo": (("lat", "lon"), np.full((18, 36), 0.11))}, grid).to_netcdf(
+        tmp_path / "a.nc"
+    )
     found = amfnet.retrieve(level1.drop_vars("surface_albedo"), algorithm, albedo=tmp_path / "a.nc")
     stated = amfnet.retrieve(level1.assign(surface_albedo=level1["surface_albedo"] * 0 + 0.11), algorithm)
     assert found[COLUMN].values == pytest.approx(stated[COLUMN].values, abs=0.01)

@@ -192,7 +192,9 @@ class JointFit:
     ) -> OzoneColumns:
         """Level-2 fields. A pixel for which the fit fails is flagged as not converged."""
         start, state = self._start(pixels, measured, spectra, profiles)
-        solver = Solver(self._algorithm, self._rows, self._in_doas_window, profiles)
+        padding = spectra.variance.shape[1] - self._in_doas_window.shape[1]
+        in_doas_window = np.pad(self._in_doas_window, [(0, 0), (0, padding)])
+        solver = Solver(self._algorithm, self._rows, in_doas_window, profiles)
         by_row = np.argsort(spectra.row, kind="stable")
         narrow = np.full(len(pixels), self.window == self._doas_window)
         found = solver.solve(start[by_row], state[by_row], narrow)[np.argsort(by_row)]

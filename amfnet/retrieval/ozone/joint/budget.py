@@ -14,8 +14,9 @@ import numpy as np
 
 from amfnet.physics.records import Record
 from amfnet.retrieval.ozone.joint import state as unknown
+from amfnet.retrieval.ozone.joint.channels import Linearised
 from amfnet.retrieval.ozone.joint.light import Light, LinearLight
-from amfnet.retrieval.ozone.joint.rows import Linearised, Rows
+from amfnet.retrieval.ozone.joint.rows import Rows
 from amfnet.retrieval.ozone.joint.step import Solved
 
 _PROFILE = slice(unknown.COLUMN, unknown.SHAPE.stop)

@@ -12,11 +12,12 @@ _LEAST_NOISE = 2e-4  # assumed of a spectrum with no stated noise, however well 
 #: No channel weighs more than so many times its better neighbour. A bright spike has a high signal-to-noise
 #: ratio, and would otherwise pull the fit to itself.
 _GREATEST_WEIGHT_RATIO = 2.0
+_CHANNEL_MULTIPLE = 16  # float32 numbers in a SIMD vector
 
 
 @dataclass(frozen=True)
 class Spectra(Record):
-    """Measured spectra: arrays (pixel, channel), but where noted."""
+    """Measured spectra: arrays (pixel, channel), but where noted. Bad channels pad them at the red end."""
 
     row: np.ndarray  #: (pixel,)
     log_ratio: np.ndarray  #: ln(radiance / irradiance); 0 in a bad channel
@@ -25,6 +26,19 @@ class Spectra(Record):
     # What the DOAS fit found (pixel,): the joint fit starts from these.
     shift_nm: np.ndarray
     offset: np.ndarray
+
+
+def padded_channels(count: int) -> int:
+    """The length of the joint fit's arrays for so many channels: whole SIMD vectors."""
+    return -(-count // _CHANNEL_MULTIPLE) * _CHANNEL_MULTIPLE
+
+
+def _by_pixel(values: np.ndarray, padding: float) -> np.ndarray:
+    """(row, scanline, channel) -> (pixel, padded channel), in float32."""
+    rows, scanlines, channels = values.shape
+    result = np.full((scanlines, rows, padded_channels(channels)), padding, np.float32)
+    result[..., :channels] = values.swapaxes(0, 1)
+    return result.reshape(rows * scanlines, -1)
 
 
 def _capped(weights: np.ndarray) -> np.ndarray:
@@ -59,9 +73,9 @@ def measured_spectra(
     rows, scanlines = doas.rms.shape
     return Spectra(
         row=np.tile(np.arange(rows), scanlines),
-        log_ratio=by_pixel(measured.values),
-        variance=by_pixel(variance).astype(np.float32),
-        dimness=by_pixel(dimness),
+        log_ratio=_by_pixel(measured.values, 0),
+        variance=_by_pixel(variance, np.inf),
+        dimness=_by_pixel(dimness, 0),
         shift_nm=by_pixel(doas.shift_nm),
         offset=by_pixel(doas.offset),
     )

@@ -11,7 +11,7 @@ from amfnet.retrieval.ozone.sensitivity import CLOUD_PRESSURE_ERROR_HPA
 from amfnet.retrieval.pixels import Pixels
 
 N_MODES = 6  # they carry 97 % of the layers' variance
-POLYNOMIAL_TERMS = 5
+DEGREE = 4  # of the polynomial in the wide window; in the DOAS window it is a cubic
 _CUBIC_TERMS = 4
 _PLUME_SO2_SIGMA_DU = 100.0
 
@@ -20,7 +20,6 @@ COLUMN = 0  # ln of the total, along the climatology
 SHAPE = slice(1, 1 + N_MODES)  # the amounts of ``shape_modes``
 TEMPERATURE = 7  # K, added to every layer
 CLOUD_PRESSURE = 8  # hPa
-N_ATMOSPHERIC = 9
 # And these on the detector's channels. A slope is the change from the window's centre to its red end.
 RAMAN_SCALE, RAMAN_SLOPE = 9, 10  # relative change of the emulated Raman share
 OFFSET, OFFSET_SLOPE = 11, 12  # additive radiance, as a share of the window's mean radiance
@@ -28,9 +27,8 @@ SHIFT, SQUEEZE = 13, 14  # nm
 SO2, NO2 = 15, 16  # slant columns, DU
 PATH_SLOPE = 17  # relative change of ozone's absorption: it stands for the forward model's own error
 BAND_SHIFT = 18  # nm: of the ozone cross sections against the solar atlas
-POLYNOMIAL = slice(19, 19 + POLYNOMIAL_TERMS)
+POLYNOMIAL = slice(19, 19 + DEGREE + 1)
 N_UNKNOWNS = POLYNOMIAL.stop
-LINEAR = slice(SO2, N_UNKNOWNS)  # ln radiance is linear in these
 
 FREE = 10.0  # a sigma that holds back no relative quantity
 FIXED = 1e-6  # and one that lets nothing move

@@ -9,8 +9,8 @@ from amfnet.physics.records import Record
 from amfnet.retrieval.fit.estimation import NormalEquations, Posterior, estimate, widened_sigma
 from amfnet.retrieval.fit.spikes import find_spikes
 from amfnet.retrieval.ozone.joint import state as unknown
+from amfnet.retrieval.ozone.joint.channels import Linearised
 from amfnet.retrieval.ozone.joint.light import LinearLight
-from amfnet.retrieval.ozone.joint.rows import Linearised
 
 # The forward model's own error in ln radiance, counted as noise: a floor, and a share of ozone's optical
 # depth.

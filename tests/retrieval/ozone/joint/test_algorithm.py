@@ -37,7 +37,9 @@ def test_it_is_the_default_and_beats_the_iterated_amf(level1, level2):
     day = level1["solar_zenith_angle"].values < 85
     assert level2.algorithm == "joint" and "Raman share" in level2.assumptions
     assert (level2["qa_value"].values[day] >= 0.5).mean() > 0.95
-    assert rms(error(level2, level1)[day]) < 0.7 * rms(error(amfnet.retrieve(level1, "spectral"), level1)[day])
+    assert rms(error(level2, level1)[day]) < 0.7 * rms(
+        error(amfnet.retrieve(level1, "spectral"), level1)[day]
+    )
 
 
 def test_the_window_is_as_wide_as_the_file(level1, level2):
@@ -55,7 +57,9 @@ def test_lambertian_clouds_are_found_at_their_pressure(level1, level2):
 
 def test_equation_6_holds_among_the_variables(level2):
     """V = (E / M + w G A_cloud) / A (Spurr et al. 2005)."""
-    hidden = level2["cloud_radiance_fraction"] * level2["ozone_ghost_column"] * level2["air_mass_factor_cloud"]
+    hidden = (
+        level2["cloud_radiance_fraction"] * level2["ozone_ghost_column"] * level2["air_mass_factor_cloud"]
+    )
     column = (level2["ozone_slant_column"] / level2["ring_factor"] + hidden) / level2["air_mass_factor"]
     assert column.values == pytest.approx(level2[COLUMN].values, rel=1e-5, nan_ok=True)
     # And A is what its parts give, but for the noise by which the two fits differ.
@@ -96,7 +100,9 @@ def test_with_the_atlas_it_fits_no_cloud_and_says_so(level1):
     found, spectral = amfnet.retrieve(bare, kernels=True), amfnet.retrieve(bare, "spectral")
     assert window_nm(found) == [325, 335] and "does not fit cloud pressure" in found.assumptions
     day = (level1["solar_zenith_angle"] < 80).values
-    assert found["cloud_pressure"].values[day] == pytest.approx(spectral["cloud_pressure"].values[day], abs=0.1)
+    assert found["cloud_pressure"].values[day] == pytest.approx(
+        spectral["cloud_pressure"].values[day], abs=0.1
+    )
     assert found["degrees_of_freedom"].values[day] == pytest.approx(1, abs=0.01)
     assert rms(percent(found[COLUMN], spectral[COLUMN])[day]) < 0.5
 
