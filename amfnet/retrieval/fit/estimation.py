@@ -43,12 +43,22 @@ class Posterior(Record):
         return self.step + self.covariance[:, unknown] * correction[:, None]
 
 
+def times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Each pixel's matrix (pixel, m, n) times its vector (pixel, n)."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def in_channels(change: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """K dx (pixel, channel), from dx (pixel, unknown) and K' (pixel, unknown, channel)."""
+    return times(jacobian.mT, change.astype(jacobian.dtype))
+
+
 def estimate(equations: NormalEquations, departure: np.ndarray, sigma: np.ndarray) -> Posterior:
     """The step from a state that lies ``departure``, x - x_a, from the prior. Both are (pixel, unknown)."""
     prior_weights = 1 / sigma**2
     covariance = inverse_of_sum(equations.matrix, prior_weights)
     gradient = equations.vector - departure * prior_weights
-    return Posterior(np.einsum("puv,pv->pu", covariance, gradient), covariance)
+    return Posterior(times(covariance, gradient), covariance)
 
 
 def widened_sigma(posterior: Posterior, departure: np.ndarray, sigma: np.ndarray, unknown: int) -> np.ndarray:

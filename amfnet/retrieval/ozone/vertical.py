@@ -18,7 +18,7 @@ from amfnet.retrieval.ozone.iteration import solve
 from amfnet.retrieval.ozone.joint.algorithm import Joint, JointFit
 from amfnet.retrieval.ozone.joint.spectra import Spectra
 from amfnet.retrieval.ozone.results import OzoneColumns, level2_columns
-from amfnet.retrieval.ozone.sensitivity import State, amf_spread, averaging_kernel, error_budget
+from amfnet.retrieval.ozone.sensitivity import amf_spread, averaging_kernel, error_budget
 from amfnet.retrieval.ozone.slant import SlantColumns
 from amfnet.retrieval.pixels import Pixels
 from amfnet.retrieval.settings import Settings
@@ -63,11 +63,7 @@ def _iterated(method: Method, pixels: Pixels, measured: SlantColumns) -> OzoneCo
     """By the iterated AMF alone."""
     profiles = profile_map(method.climatology, pixels)
     solution, pixels = solve(method.algorithm, pixels, measured, profiles)
-    state = State.at(method.algorithm, pixels, measured, profiles(solution.total_du, slice(None)))
-    # The last evaluation gives one more step for nothing.
-    column = state.floors.clear.column_du * (measured.slant_du / state.modelled.slant_du) ** (
-        1 / solution.slope
-    )
+    state, column = solution.state, solution.column_du
     spread = amf_spread(state)
     errors = error_budget(state, solution.slope, spread)
     conditions = {
@@ -80,7 +76,7 @@ def _iterated(method: Method, pixels: Pixels, measured: SlantColumns) -> OzoneCo
     above_du = profile_above(state.profile_du, pixels.pressure_hpa)
     return columns.replace(
         averaging_kernel=averaging_kernel(state, profiles, above_du),
-        ozone_profile_apriori=above_du,
+        ozone_profile_apriori=above_du * (column / state.floors.clear.column_du)[:, None],
         pressure_edges=edges_above(pixels.pressure_hpa),
     )
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfnet.physics.records import Record
+from amfnet.retrieval.fit.estimation import in_channels, times
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.channels import Linearised
 from amfnet.retrieval.ozone.joint.light import Light, LinearLight
@@ -54,15 +55,15 @@ def budget(
 ) -> Budget:
     """``gradient`` is h, and ``scatter`` (pixel, unknown) how far each unknown may be from its prior."""
     covariance = solved.posterior.covariance
-    response = np.einsum("puv,pv->pu", covariance, gradient)
-    seen = np.einsum("puv,pv->pu", solved.equations.matrix, response)
+    response = times(covariance, gradient)
+    seen = times(solved.equations.matrix, response)
     scatter = np.maximum(scatter, solved.sigma)
     smoothing_variance = np.square((seen - gradient) * scatter)
     from_shape = smoothing_variance[:, _PROFILE].sum(axis=1)
     from_pressure = smoothing_variance[:, unknown.CLOUD_PRESSURE]
     from_others = smoothing_variance.sum(axis=1) - from_shape - from_pressure
 
-    gain = solved.weights * np.einsum("pu,puc->pc", response.astype(np.float32), linearised.jacobian)
+    gain = solved.weights * in_channels(response, linearised.jacobian)
     by_radiance = rows.at_nodes(row, gain)
     by_share = rows.at_nodes(row, gain * linearised.by_raman_share)
 

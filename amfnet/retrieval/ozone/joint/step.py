@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amfnet.physics.records import Record
-from amfnet.retrieval.fit.estimation import NormalEquations, Posterior, estimate, widened_sigma
+from amfnet.retrieval.fit.estimation import NormalEquations, Posterior, estimate, in_channels, widened_sigma
 from amfnet.retrieval.fit.spikes import find_spikes
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.channels import Linearised
@@ -75,7 +75,7 @@ class _Left(NamedTuple):
 
 
 def _left_by(problem: Problem, posterior: Posterior) -> _Left:
-    residual = problem.residual - np.einsum("pu,puc->pc", posterior.step.astype(np.float32), problem.jacobian)
+    residual = problem.residual - in_channels(posterior.step, problem.jacobian)
     residual = np.where(problem.weights > 0, residual, 0)
     fitted_unknowns = np.sum(1 - np.einsum("puu->pu", posterior.covariance) / problem.sigma**2, axis=1)
     freedom = np.maximum(np.count_nonzero(problem.weights, axis=1) - fitted_unknowns, 1)
