@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from amfnet.physics.sphere import unit_vectors
+from amfnet.physics.sun import solar_position
 from amfnet.physics.units import EARTH_RADIUS_KM, year_fraction
 
 # The orbit and the swath of Sentinel-5P.
@@ -53,14 +54,13 @@ def _noon_longitude(time: np.ndarray) -> np.ndarray:
 
 def swath(equator_time: np.datetime64, progress: np.ndarray, rows: int) -> Geometry:
     """Level-1 time, position and angles along the day side; ``progress`` runs from 0 to 1, south to north."""
-    declination = np.full(progress.size, _solar_declination(year_fraction(equator_time)))
+    declination = _solar_declination(year_fraction(equator_time))
     arc = np.radians(declination + _HALF_ARC_DEG * (2 * progress - 1))  # from the equator, along the orbit
     since_equator = (arc / (2 * np.pi) * _PERIOD_S * 1e3).astype("timedelta64[ms]")
     time = equator_time.astype("datetime64[ns]") + since_equator
 
     # Unit vectors from the Earth's centre. The orbit's plane holds the ascending node and the apex.
-    noon_deg = _noon_longitude(time)
-    node_deg = noon_deg + _DEG_PER_HOUR * (_NODE_HOUR - 12)
+    node_deg = _noon_longitude(time) + _DEG_PER_HOUR * (_NODE_HOUR - 12)
     ascending = unit_vectors(np.zeros(time.size), node_deg)
     apex = unit_vectors(np.full(time.size, _INCLINATION_DEG), node_deg + 90)
     nadir = (np.cos(arc)[:, None] * ascending + np.sin(arc)[:, None] * apex)[:, None]
@@ -70,12 +70,14 @@ def swath(equator_time: np.datetime64, progress: np.ndarray, rows: int) -> Geome
     scan = np.radians(_HALF_SCAN_DEG) * (2 * (np.arange(rows) + 0.5) / rows - 1)
     from_nadir = (np.arcsin(radius * np.sin(scan)) - scan)[:, None]  # at the Earth's centre, by the sine rule
     ground = np.cos(from_nadir) * nadir + np.sin(from_nadir) * across_track
-    solar_zenith, solar_azimuth = _angles(ground, unit_vectors(declination, noon_deg)[:, None])
+    latitude = np.degrees(np.arcsin(np.clip(ground[..., 2], -1, 1)))
+    longitude = np.degrees(np.arctan2(ground[..., 1], ground[..., 0]))
+    solar_zenith, solar_azimuth = solar_position(time[:, None], latitude, longitude)
     viewing_zenith, viewing_azimuth = _angles(ground, radius * nadir - ground)
     return {
         "time": time,
-        "latitude": np.degrees(np.arcsin(np.clip(ground[..., 2], -1, 1))),
-        "longitude": np.degrees(np.arctan2(ground[..., 1], ground[..., 0])),
+        "latitude": latitude,
+        "longitude": longitude,
         "solar_zenith_angle": solar_zenith,
         "solar_azimuth_angle": solar_azimuth,
         "viewing_zenith_angle": viewing_zenith,

@@ -19,7 +19,7 @@ from amfnet.retrieval.ozone.slant import Reflectance
 from amfnet.retrieval.pixels import Pixels
 
 MAX_ITERATIONS = 8
-_CHUNK = 512  # pixels whose Jacobians are held at a time: they should stay in the cache
+_CHUNK = 1024  # pixels whose Jacobians are held at a time, in 14 MB
 # The iteration ends on a step that is smaller than all of these. That step is taken too.
 _SMALL_COLUMN_STEP = 0.03
 _SMALL_SHAPE_STEP = 1.0
