@@ -114,7 +114,11 @@ def _radiance(reader: Reader) -> xr.Dataset:
         use = "" if reader.refusal() else "; it can serve as --clouds, beside a radiance file"
         raise InputError(f"{reader.path}: is {reader.product}, not level 1{use}")
     dataset = reader.radiance()
-    known = {"instrument": reader.instrument, "source": reader.credit, "reader_notes": " ".join(reader.notes)}
+    known = {
+        "instrument": reader.instrument,
+        "source": reader.credit,
+        "reader_notes": "\n".join(reader.notes),
+    }
     return dataset.assign_attrs({name: text for name, text in known.items() if text})
 
 

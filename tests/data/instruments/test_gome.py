@@ -1,11 +1,13 @@
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 from amfnet.data.level1.files import open_level1
 from amfnet.errors import InputError
 from tests.data.instruments.mission_files import (
     assert_holds,
+    in_units,
     write_gome,
 )
 
@@ -58,3 +60,16 @@ def test_without_its_attributes_gome_is_known_by_having_no_back_scans(tmp_path, 
         file.createVariable("MODE_NADIR/BAND_2B/GEODATA/scan_direction", "i1")
     with pytest.raises(InputError, match="is not level 1 of"):
         open_level1(path)
+
+
+def test_columns_are_those_of_the_plain_layout(tmp_path, simulated, assert_same_columns):
+    level1 = in_units(simulated, "photons s-1 cm-2 nm-1")
+    for name, value in {
+        "cloud_fraction": 0.2,
+        "cloud_pressure": 600,
+        "cloud_albedo": 0.8,
+        "snow_ice": 0,
+    }.items():
+        level1[name] = xr.full_like(level1.latitude, value).drop_attrs()
+    with open_level1(write_gome(tmp_path / "a.nc", level1, precision=level1.radiance_noise)) as read:
+        assert_same_columns(read, level1)

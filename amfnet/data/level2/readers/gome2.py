@@ -1,6 +1,7 @@
 """GOME-2 total ozone of the AC SAF, in HDF5: O3MOTO, and O3MNTO in near real time. Forward scans only."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -75,11 +76,14 @@ class AcsafOzone(HdfSwathReader):
             fields[f"{OZONE}_uncertainty"] = xr.Variable(self.axes, absolute, fields[OZONE].attrs)
         return {name: field.load()[self.forward] for name, field in fields.items()}
 
+    @property
+    def _metadata(self) -> dict[str, Any]:
+        return self.source.attributes("META_DATA") if "META_DATA" in self.source else {}
+
     def _in_per_cent(self, error: xr.Variable) -> bool:
         if "units" in error.attrs:
             return error.attrs["units"].strip().casefold() in ("%", "percent", "per cent")
-        metadata = self.source.attributes("META_DATA") if "META_DATA" in self.source else {}
-        major = str(metadata.get("ProductFormatVersion", "")).partition(".")[0].strip()
+        major = str(self._metadata.get("ProductFormatVersion", "")).partition(".")[0].strip()
         return major.isdigit() and int(major) < _FIRST_FORMAT_IN_DU
 
     def _corners(self) -> dict[str, xr.Variable]:
@@ -94,9 +98,11 @@ class AcsafOzone(HdfSwathReader):
 
     def _quality(self) -> np.ndarray:
         """1 where the flags of ozone's fit window are clear."""
-        names = self._read_with_h5py("META_DATA/MainSpecies").ravel()[:_MAX_WINDOWS]
+        stated = self._metadata.get("MainSpecies")  # Some writers make it an attribute.
+        names = np.ravel(self._read_with_h5py("META_DATA/MainSpecies") if stated is None else stated)
         species = [
-            (name.decode("latin-1") if isinstance(name, bytes) else str(name)).strip() for name in names
+            (name.decode("latin-1") if isinstance(name, bytes) else str(name)).strip()
+            for name in names[:_MAX_WINDOWS]
         ]
         if "O3" not in species:
             raise InputError(

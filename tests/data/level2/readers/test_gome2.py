@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 
@@ -52,3 +53,11 @@ def test_gome2_is_compared_with_omi_in_one_command(tmp_path, cli):
     write_o3moto(tmp_path / "gome2.HDF5", level2.assign(ozone_total_column=level2.ozone_total_column * 1.02))
     status, printed = cli("compare", tmp_path / "gome2.HDF5", tmp_path / "omi.he5", "-o", tmp_path / "out")
     assert status == 0 and "+2.00" in printed
+
+
+def test_the_species_may_be_an_attribute(tmp_path):
+    with h5py.File(
+        write_o3moto(tmp_path / "a.HDF5", truth(rows=24), quality=np.arange(24) == 5), "a"
+    ) as file:
+        file["META_DATA"].attrs["MainSpecies"] = file.pop("META_DATA/MainSpecies")[:]
+    assert np.flatnonzero(open_product(tmp_path / "a.HDF5").qa_value[0] == 0).tolist() == [5]
