@@ -31,5 +31,5 @@ def compiled(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """A function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """A function that only compiled code calls. It is inlined, as passing arrays is slow."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

@@ -9,24 +9,25 @@ spectrum. For each channel they are known as power series in d. Gauss-Newton ste
 
     step = (J' W J)^-1 J' W (y - model)
 
-Everything is float32, which the orthonormal terms allow, and every inner loop runs along the channels.
+Everything is float32, which the orthonormal terms allow, and inner loops take 16 channels at a time.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from amfnet._runtime.compiled import compiled, step
+from amfnet._runtime.vectors import LANES, load, padded, store, total, where_greater, zero
 
 SERIES_TERMS = 11  # powers 0 to 10, which follow a slit of 0.27 nm to 1e-4
-CHANNEL_MULTIPLE = 32  # the channels are padded to this, so that no loop has a scalar remainder
 MAX_STEPS = 16
 # In units of the series' reach, of about 0.2 nm.
 _SETTLED = 0.002  # a step this small leaves an error below 1e-5 in ln radiance
 _STILL_LINEAR = 0.15  # the Jacobian of no shift serves this far,
 _SHARED_STEPS = 4  # for so many steps,
 _SAME_ABSORPTION = 0.03  # and while the c_k move by less than this in all
-_RIDGE = 1e-30  # keeps the normal matrix of a pixel with no good channel invertible
+_RIDGE = np.float32(1e-30)  # keeps the normal matrix of a pixel with no good channel invertible
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
@@ -85,227 +86,220 @@ class Solution(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """Of the pixel at hand. The unknowns are the c_k, the polynomial's, shift and squeeze."""
+    """Of the pixel at hand, with padded last axes.
 
-    unknowns: np.ndarray
-    terms: np.ndarray  #: (term + 1, channel): each T_k, then S, at the present shift
-    slopes: np.ndarray  #: their derivatives by the shift
-    jacobian: np.ndarray  #: (unknown, channel)
-    inverse: np.ndarray  #: (unknown, unknown): of the normal matrix
+    The unknowns are the c_k, the polynomial's, shift and squeeze; ``_converge`` holds the last two.
+    """
+
+    unknowns: np.ndarray  #: (unknown,), as are the next two
+    products: np.ndarray
+    change: np.ndarray
     y: np.ndarray  #: (channel,), as are the next three
     weights: np.ndarray
     residual: np.ndarray
     spare: np.ndarray
-    products: np.ndarray  #: (unknown,), as is the next
-    change: np.ndarray
-
-
-@step
-def _fill(target: np.ndarray, value: np.float32) -> None:
-    for i in range(target.size):
-        target[i] = value
+    terms: np.ndarray  #: (term + 1, channel): each T_k, then S, at the present shift
+    slopes: np.ndarray  #: their derivatives by the shift
+    jacobian: np.ndarray  #: (unknown, channel)
+    inverse: np.ndarray  #: (unknown, unknown): of the normal matrix
 
 
 @step
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for i in range(min(source.size, target.size)):
-        target[i] = source[i]
+    """Between a padded array and one that is not, but holds at least one vector."""
+    size = min(source.size, target.size)
+    for i in range(0, size, LANES):
+        start = min(i, size - LANES)
+        store(load(source, start), target, start)
 
 
 @step
-def _multiply(first: np.ndarray, second: np.ndarray, product: np.ndarray) -> None:
-    for i in range(product.size):
-        product[i] = first[i] * second[i]
+def _sum(factors: np.ndarray, rows: np.ndarray, start: int, stop: int, i: int) -> Any:
+    """The vector at i of factors[start:stop] @ rows[start:stop]."""
+    result = zero()
+    for k in range(start, stop):
+        result += factors[k] * load(rows, k, i)
+    return result
 
 
 @step
-def _add(factors: np.ndarray, vectors: np.ndarray, count: int, sign: np.float32, total: np.ndarray) -> None:
-    """total += sign x the sum of factors[k] vectors[k], over the first ``count`` vectors."""
-    for k in range(count):
-        factor = sign * factors[k]
-        for i in range(total.size):
-            total[i] += factor * vectors[k, i]
+def _dot(rows: np.ndarray, k: int, other: np.ndarray) -> np.float32:
+    """rows[k] @ other."""
+    products = zero()
+    for i in range(0, other.size, LANES):
+        products += load(rows, k, i) * load(other, i)
+    return total(products)
 
 
 @step
-def _project(vectors: np.ndarray, count: int, onto: np.ndarray, products: np.ndarray) -> None:
-    """The dot product of each of the first ``count`` vectors with ``onto``."""
-    for k in range(count):
-        product = _ZERO
-        for i in range(onto.size):
-            product += vectors[k, i] * onto[i]
-        products[k] = product
+def _times(factors: np.ndarray, rows: np.ndarray, product: np.ndarray) -> None:
+    """product = factors @ rows. Factors may be padded, or leave out trailing zeros."""
+    for i in range(0, product.size, LANES):
+        store(_sum(factors, rows, 0, min(factors.size, len(rows)), i), product, i)
 
 
 @step
-def _times_inverse(work: _Work, vector: np.ndarray) -> None:
-    """work.change = (J' W J)^-1 vector, for a vector that may leave out trailing zeros."""
-    _project(work.inverse, len(work.inverse), vector, work.change)
-
-
-@step
-def _invert(matrix: np.ndarray, column: np.ndarray) -> None:
-    """Invert a positive definite matrix in place, from its lower triangle, by sweeps (Goodnight 1979)."""
-    size = len(matrix)
-    for k in range(size):
-        pivot = _ONE / matrix[k, k]
-        for i in range(size):
-            column[i] = matrix[max(i, k), min(i, k)]
-        for i in range(size):
-            factor = column[i] * pivot
-            for j in range(i + 1):
-                matrix[i, j] -= factor * column[j]
-        for i in range(size):
-            matrix[max(i, k), min(i, k)] = column[i] * pivot
-        matrix[k, k] = -pivot
-    for i in range(size):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = -matrix[i, j]
+def _sweep(matrix: np.ndarray, pivot_row: np.ndarray) -> None:
+    """Turn a symmetric, definite matrix into minus its inverse (Goodnight 1979)."""
+    for k in range(len(matrix)):
+        per_pivot = _ONE / matrix[k, k]
+        for j in range(0, pivot_row.size, LANES):
+            store(load(matrix, k, j), pivot_row, j)
+        for i in range(len(matrix)):
+            factor = pivot_row[i] * per_pivot
+            for j in range(0, pivot_row.size, LANES):
+                row = load(pivot_row, j)
+                store(per_pivot * row if i == k else load(matrix, i, j) - factor * row, matrix, i, j)
+            matrix[i, k] = factor
+        matrix[k, k] = -per_pivot
 
 
 @step
 def _evaluate(
-    work: _Work, series: np.ndarray, position: np.ndarray, shift: np.float32, squeeze: np.float32
+    series: np.ndarray,
+    position: np.ndarray,
+    shift: np.float32,
+    squeeze: np.float32,
+    terms: np.ndarray,
+    slopes: np.ndarray,
 ) -> None:
     """The terms and their slopes at each channel's own shift, by Horner's rule."""
-    for term in range(len(series)):
-        for i in range(position.size):
-            moved = min(max(shift + squeeze * position[i], -_ONE), _ONE)
-            value, slope = _ZERO, _ZERO
+    for i in range(0, position.size, LANES):
+        moved = shift + squeeze * load(position, i)
+        moved = where_greater(moved, 1, 1, where_greater(moved, -1, moved, -1))
+        for term in range(len(series)):
+            value = slope = zero()
             for power in range(SERIES_TERMS):
                 slope = slope * moved + value
-                value = value * moved + series[term, SERIES_TERMS - 1 - power, i]
-            work.terms[term, i], work.slopes[term, i] = value, slope
+                value = value * moved + load(series, term, SERIES_TERMS - 1 - power, i)
+            store(value, terms, term, i)
+            store(slope, slopes, term, i)
 
 
 @step
-def _linearise(work: _Work, position: np.ndarray, at_shift: int) -> None:
+def _linearise(work: _Work, position: np.ndarray) -> None:
     """The Jacobian at the terms last evaluated, and the inverse of its normal matrix."""
-    terms, jacobian, normal = len(work.terms) - 1, work.jacobian, work.inverse
-    for k in range(terms):
-        _copy(work.terms[k], jacobian[k])
-    _copy(work.slopes[terms], jacobian[at_shift])
-    _add(work.unknowns, work.slopes, terms, _ONE, jacobian[at_shift])
-    _multiply(jacobian[at_shift], position, jacobian[at_shift + 1])
-    for k in range(len(jacobian)):
-        _multiply(jacobian[k], work.weights, work.spare)
-        _project(jacobian, k + 1, work.spare, normal[k])
-        normal[k, k] += _RIDGE
-    _invert(normal, work.change)
-
-
-@step
-def _improve(work: _Work, at_shift: int) -> float:
-    """One Gauss-Newton step, and the residual that it should leave. Returns how far a channel moved."""
-    terms, unknowns, size = len(work.terms) - 1, work.unknowns, len(work.jacobian)
-    for i in range(work.y.size):
-        work.residual[i] = work.y[i] - work.terms[terms, i]
-    _add(unknowns, work.terms, terms, -_ONE, work.residual)
-    _add(unknowns[terms:], work.jacobian[terms:], at_shift - terms, -_ONE, work.residual)
-
-    _multiply(work.residual, work.weights, work.spare)
-    _project(work.jacobian, size, work.spare, work.products)
-    _times_inverse(work, work.products)
-    _add(work.change, work.jacobian, size, -_ONE, work.residual)
+    terms, size, jacobian, normal = len(work.terms) - 1, len(work.jacobian), work.jacobian, work.inverse
+    for i in range(0, position.size, LANES):
+        for k in range(terms):
+            store(load(work.terms, k, i), jacobian, k, i)
+        by_shift = load(work.slopes, terms, i) + _sum(work.unknowns, work.slopes, 0, terms, i)
+        store(by_shift, jacobian, size - 2, i)
+        store(by_shift * load(position, i), jacobian, size - 1, i)
     for k in range(size):
-        unknowns[k] += work.change[k]
-    for k in (at_shift, at_shift + 1):
-        unknowns[k] = min(max(unknowns[k], -_ONE), _ONE)
-    return abs(work.change[at_shift]) + abs(work.change[at_shift + 1])
+        for i in range(0, position.size, LANES):
+            store(load(jacobian, k, i) * load(work.weights, i), work.spare, i)
+        for j in range(k + 1):
+            normal[k, j] = normal[j, k] = -_dot(jacobian, j, work.spare)
+        normal[k, k] -= _RIDGE
+    _sweep(normal, work.change)
 
 
 @step
-def _converge(work: _Work, series: np.ndarray, position: np.ndarray, at_shift: int) -> tuple[bool, bool]:
-    """Returns whether the steps settled, and whether the Jacobian is still that of no shift."""
-    unknowns, moved, unshifted, stale = work.unknowns, 0.0, True, True
+def _find_step(work: _Work) -> None:
+    """One Gauss-Newton step, ``work.change``, and the residual that it should leave."""
+    terms, size, unknowns, jacobian = len(work.terms) - 1, len(work.jacobian), work.unknowns, work.jacobian
+    for i in range(0, work.y.size, LANES):
+        absorbed = load(work.terms, terms, i) + _sum(unknowns, work.terms, 0, terms, i)
+        residual = load(work.y, i) - absorbed - _sum(unknowns, jacobian, terms, size - 2, i)
+        store(residual, work.residual, i)
+        store(residual * load(work.weights, i), work.spare, i)
+    for k in range(size):
+        work.products[k] = _dot(jacobian, k, work.spare)
+    _times(work.products, work.inverse, work.change)
+    for i in range(0, work.y.size, LANES):
+        store(load(work.residual, i) - _sum(work.change, jacobian, 0, size, i), work.residual, i)
+
+
+@step
+def _converge(
+    work: _Work, series: np.ndarray, position: np.ndarray, shift: np.float32
+) -> tuple[np.float32, np.float32, bool, bool]:
+    """Returns shift and squeeze, whether the steps settled, and whether the Jacobian is still of no shift."""
+    at_shift, change = len(work.jacobian) - 2, work.change
+    squeeze, moved, unshifted, stale = _ZERO, _ZERO, True, True
     for number in range(MAX_STEPS):
-        shift, squeeze = unknowns[at_shift], unknowns[at_shift + 1]
-        _evaluate(work, series, position, shift, squeeze)
-        if stale or not unshifted or abs(shift) + abs(squeeze) > _STILL_LINEAR or number >= _SHARED_STEPS:
-            _linearise(work, position, at_shift)
-            unshifted = shift == 0 and squeeze == 0
-        moved, absorbed = _improve(work, at_shift), 0.0
+        _evaluate(series, position, shift, squeeze, work.terms, work.slopes)
+        distance = abs(shift) + abs(squeeze)
+        if stale or not unshifted or distance > _STILL_LINEAR or number >= _SHARED_STEPS:
+            _linearise(work, position)
+            unshifted = distance == 0
+        _find_step(work)
+        for j in range(0, change.size, LANES):
+            store(load(work.unknowns, j) + load(change, j), work.unknowns, j)
+        shift = min(max(shift + change[at_shift], -_ONE), _ONE)
+        squeeze = min(max(squeeze + change[at_shift + 1], -_ONE), _ONE)
+        moved, absorbed = abs(change[at_shift]) + abs(change[at_shift + 1]), _ZERO
         for k in range(len(series) - 1):
-            absorbed += abs(work.change[k])
+            absorbed += abs(change[k])
         stale = absorbed > _SAME_ABSORPTION
         if not (moved > _SETTLED or stale):
             break
-    return moved <= _SETTLED and abs(unknowns[at_shift]) + abs(unknowns[at_shift + 1]) < 1, unshifted
+    return shift, squeeze, moved <= _SETTLED and abs(shift) + abs(squeeze) < 1, unshifted
 
 
 @step
-def _report(work: _Work, series: np.ndarray, to_amounts: np.ndarray, found: Solution, pixel: int) -> None:
-    """Amounts, variances, sums and spectra."""
-    terms = len(to_amounts)
-    _project(to_amounts, terms, work.unknowns[:terms], found.amounts[pixel])
-    for k in range(terms):
-        _times_inverse(work, to_amounts[k])
-        _project(to_amounts[k:], 1, work.change[:terms], found.variances[pixel, k:])
-
-    count, total_weight, chi_squared, squares = _ZERO, _ZERO, _ZERO, _ZERO
-    for i in range(work.y.size):
-        weight, square = work.weights[i], work.residual[i] * work.residual[i]
-        count += np.float32(weight > 0)
-        total_weight += weight
-        chi_squared += weight * square
-        squares += np.float32(weight > 0) * square
-    found.channels[pixel], found.total_weight[pixel] = count, total_weight
-    found.chi_squared[pixel], found.rms[pixel] = chi_squared, np.sqrt(squares / count)
-
-    _copy(work.residual, found.residual[pixel])
-    unshifted = found.unshifted[pixel]
-    _add(work.unknowns[terms:], work.jacobian[terms:], len(work.jacobian) - terms - 2, _ONE, unshifted)
-    for k in range(terms):
-        _add(work.unknowns[k:], series[k], 1, _ONE, unshifted)
+def _statistics(weights: np.ndarray, residuals: np.ndarray) -> tuple[float, float, float, float]:
+    """The fields of Solution from ``channels`` to ``rms``."""
+    count = total_weight = chi_squared = squares = zero()
+    for i in range(0, weights.size, LANES):
+        weight, residual = load(weights, i), load(residuals, i)
+        counted = where_greater(weight, 0, 1, 0)
+        count, total_weight = count + counted, total_weight + weight
+        chi_squared += weight * residual * residual
+        squares += counted * residual * residual
+    return total(count), total(total_weight), total(chi_squared), math.sqrt(total(squares) / total(count))
 
 
 @step
-def _gain(work: _Work, of_unknowns: np.ndarray, gain: np.ndarray) -> None:
-    """W J (J' W J)^-1 a: how the sum of a_k x unknown k answers each channel."""
-    _times_inverse(work, of_unknowns)
-    _fill(work.spare, _ZERO)
-    _add(work.change, work.jacobian, len(work.jacobian), _ONE, work.spare)
-    _multiply(work.spare, work.weights, gain)
-
-
-@step
-def _spread(work: _Work, spread: np.ndarray) -> None:
-    """Add J (J' W J)^-1 J' of each channel."""
-    for k in range(len(work.jacobian)):
-        _fill(work.spare, _ZERO)
-        _add(work.inverse[k], work.jacobian, len(work.jacobian), _ONE, work.spare)
-        for i in range(spread.size):
-            spread[i] += work.jacobian[k, i] * work.spare[i]
+def _spread(jacobian: np.ndarray, inverse: np.ndarray, spread: np.ndarray) -> None:
+    """J (J' W J)^-1 J' of each channel."""
+    for i in range(0, spread.size, LANES):
+        variance = zero()
+        for k in range(len(jacobian)):
+            variance += load(jacobian, k, i) * _sum(inverse[k], jacobian, 0, len(jacobian), i)
+        store(variance, spread, i)
 
 
 @compiled
 def _solve(model: Model, pixels: Pixels, work: _Work, found: Solution) -> None:
-    terms, degrees = model.to_amounts.shape[1], model.polynomial.shape[1]
-    at_shift = terms + degrees
-    for pixel in range(len(pixels.row)):
-        row = pixels.row[pixel]
-        series, position, to_amounts = model.series[row], model.position[row], model.to_amounts[row]
-        _copy(pixels.values[pixel], work.y)
-        _copy(pixels.weights[pixel], work.weights)
-        for k in range(terms):
-            _copy(series[k, 0], work.jacobian[k])
-        for k in range(degrees):
-            _copy(model.polynomial[row, k], work.jacobian[terms + k])
+    unknowns, jacobian, spare = work.unknowns, work.jacobian, work.spare
+    terms, size = model.to_amounts.shape[1], len(jacobian)
+    for p in range(len(pixels.row)):
+        row = pixels.row[p]
+        series, position = model.series[row], model.position[row]
+        _copy(pixels.values[p], work.y)
+        _copy(pixels.weights[p], work.weights)
         # The terms are orthonormal, so their products with y are an unweighted fit to start from.
-        _fill(work.unknowns, _ZERO)
-        _project(work.jacobian, at_shift, work.y, work.unknowns)
-        work.unknowns[at_shift] = pixels.known_shift[pixel]
+        for k in range(size - 2):
+            _copy(series[k, 0] if k < terms else model.polynomial[row, k - terms], jacobian[k])
+            unknowns[k] = _dot(jacobian, k, work.y)
 
-        found.settled[pixel], still = _converge(work, series, position, at_shift)
-        _copy(work.unknowns[at_shift:], found.registration[pixel])
-        _report(work, series, to_amounts, found, pixel)
+        shift, squeeze, found.settled[p], unshifted = _converge(work, series, position, pixels.known_shift[p])
+        found.registration[p, 0], found.registration[p, 1] = shift, squeeze
+        statistics = _statistics(work.weights, work.residual)
+        found.channels[p], found.total_weight[p], found.chi_squared[p], found.rms[p] = statistics
+        _copy(work.residual, found.residual[p])
+        for k in range(terms):
+            to_amount = model.to_amounts[row, k]
+            _times(to_amount, work.inverse, work.change)
+            for j in range(terms):
+                found.amounts[p, k] += to_amount[j] * unknowns[j]
+                found.variances[p, k] += to_amount[j] * work.change[j]
         if len(found.spread):
-            _spread(work, found.spread[pixel])
-        if not still:  # The gains are for modelled spectra, which have no shift.
-            _evaluate(work, series, position, _ZERO, _ZERO)
-            _linearise(work, position, at_shift)
-        _gain(work, to_amounts[0], found.gains[pixel, 0])
-        _gain(work, to_amounts[terms - 1], found.gains[pixel, 1])
+            _spread(jacobian, work.inverse, spare)
+            _copy(spare, found.spread[p])
+
+        if not unshifted:  # The rest is for modelled spectra, which have no shift.
+            _evaluate(series, position, _ZERO, _ZERO, work.terms, work.slopes)
+            _linearise(work, position)
+        _times(unknowns[: size - 2], jacobian, spare)
+        _copy(spare, found.unshifted[p])
+        for k in range(2):  # The gain of a' x is W J (J' W J)^-1 a.
+            _times(model.to_amounts[row, terms - 1 if k else 0], work.inverse, work.change)
+            for i in range(0, spare.size, LANES):
+                store(load(work.weights, i) * _sum(work.change, jacobian, 0, size, i), spare, i)
+            _copy(spare, found.gains[p, k])
 
 
 def solve(model: Model, pixels: Pixels, *, spread: bool = False) -> Solution:
@@ -314,20 +308,22 @@ def solve(model: Model, pixels: Pixels, *, spread: bool = False) -> Solution:
     def zeros(*shape: int) -> np.ndarray:
         return np.zeros(shape, np.float32)
 
-    (count, channels), terms, padded = pixels.values.shape, model.to_amounts.shape[1], model.position.shape[1]
+    (count, channels), terms, width = pixels.values.shape, model.to_amounts.shape[1], model.position.shape[1]
     size = model.unknowns
+    if not LANES <= channels <= width == padded(width):  # The kernel would reach beyond its arrays.
+        raise ValueError(f"spectra of {channels} channels do not suit a model of {width}")
     work = _Work(
-        unknowns=zeros(size),
-        terms=zeros(terms + 1, padded),
-        slopes=zeros(terms + 1, padded),
-        jacobian=zeros(size, padded),
-        inverse=zeros(size, size),
-        y=zeros(padded),
-        weights=zeros(padded),
-        residual=zeros(padded),
-        spare=zeros(padded),
-        products=zeros(size),
-        change=zeros(size),
+        unknowns=zeros(padded(size)),
+        terms=zeros(terms + 1, width),
+        slopes=zeros(terms + 1, width),
+        jacobian=zeros(size, width),
+        inverse=zeros(size, padded(size)),
+        y=zeros(width),
+        weights=zeros(width),
+        residual=zeros(width),
+        spare=zeros(width),
+        products=zeros(padded(size)),
+        change=zeros(padded(size)),
     )
     found = Solution(
         amounts=zeros(count, terms),

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from amfnet._runtime.vectors import padded
 from amfnet.physics.raman import redistribute
 from amfnet.physics.ring import filling_in
 from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import shifted, solar_irradiance
 from amfnet.physics.window import STEP_NM
 from amfnet.retrieval.fit.calibration import Calibration
-from amfnet.retrieval.fit.least_squares import CHANNEL_MULTIPLE, SERIES_TERMS, Model
+from amfnet.retrieval.fit.least_squares import SERIES_TERMS, Model
 from amfnet.retrieval.fit.setup import FitSetup
 
 #: A spectrum may lie this far off its stated wavelengths.
@@ -142,8 +143,8 @@ def _float32(values: np.ndarray) -> np.ndarray:
 
 
 def _padded(values: np.ndarray) -> np.ndarray:
-    """Float32, with zeros up to a multiple of CHANNEL_MULTIPLE channels."""
+    """Float32, with zeros up to a whole number of the kernel's vectors."""
     channels = values.shape[-1]
-    padded = np.zeros((*values.shape[:-1], channels + -channels % CHANNEL_MULTIPLE), np.float32)
-    padded[..., :channels] = values
-    return padded
+    wider = np.zeros((*values.shape[:-1], padded(channels)), np.float32)
+    wider[..., :channels] = values
+    return wider

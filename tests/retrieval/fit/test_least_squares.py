@@ -9,7 +9,7 @@ from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import malicet
 from amfnet.physics.window import OZONE_WINDOW
 from amfnet.retrieval.fit.calibration import nominal
-from amfnet.retrieval.fit.least_squares import Pixels, solve
+from amfnet.retrieval.fit.least_squares import SERIES_TERMS, Model, Pixels, solve
 from amfnet.retrieval.fit.references import references
 from amfnet.retrieval.fit.spikes import worst_channel
 from amfnet.retrieval.ozone.slant import ozone_setup
@@ -78,3 +78,24 @@ def test_the_worst_channel_is_judged_by_a_fit_without_it():
     variance = squares / (19 - 5) * (1 + design[0] @ np.linalg.inv(design[1:].T @ design[1:]) @ design[0])
     assert worst == 0
     assert sigmas == pytest.approx((y[0] - design[0] @ coefficients) / np.sqrt(variance))
+
+
+def test_more_unknowns_than_a_vector_holds():
+    """With nothing that a shift changes but the sun's linear term, the fit is numpy's linear one."""
+    rng, terms, degrees, channels = np.random.default_rng(2), 12, 7, 75
+    design = np.zeros((terms + degrees + 1, 80))
+    design[:, :channels] = np.linalg.qr(rng.normal(size=(channels, len(design))))[0].T
+    series = np.zeros((terms + 1, SERIES_TERMS, 80))
+    series[:terms, 0], series[terms, 1] = design[:terms], design[-1]
+    position = np.linspace(-1, 1, 80)
+    arrays = (series, design[terms:-1], position, np.eye(terms))
+    model = Model(*(np.ascontiguousarray(values[None], np.float32) for values in arrays))
+    y, weights = 0.1 * rng.normal(size=channels), rng.uniform(0.5, 2, channels)
+
+    found = solve(model, Pixels(np.zeros(1, int), y[None], weights[None], np.zeros(1)))
+    linear = np.vstack([design, design[-1] * position]).T[:channels] * np.sqrt(weights)[:, None]
+    best, (chi_squared,), _, _ = np.linalg.lstsq(linear, y * np.sqrt(weights))
+    assert found.amounts[0] == pytest.approx(best[:terms], abs=1e-5)
+    assert found.registration[0] == pytest.approx(best[-2:], abs=1e-5)
+    assert found.variances[0] == pytest.approx(np.diag(np.linalg.inv(linear.T @ linear))[:terms], rel=1e-4)
+    assert found.chi_squared[0] == pytest.approx(chi_squared, rel=1e-4)

@@ -1,0 +1,37 @@
+"""The vectors of compiled kernels, against numpy."""
+
+import numba
+import numpy as np
+import pytest
+
+from amfnet._runtime.vectors import LANES, load, padded, store, total, where_greater, zero
+
+
+@numba.njit
+def _kernel(rows, factor, result):
+    sums = zero()
+    for i in range(1, 1 + 2 * LANES, LANES):  # A vector may start anywhere.
+        first, second = load(rows, 0, i), load(rows, 1, i)
+        store(where_greater(first, 0.5, 2 - factor * first, first * second + 1), result, i)
+        sums += first
+        sums -= second
+    return total(sums)
+
+
+def test_vectors_compute_what_numpy_does():
+    rows, result = np.random.default_rng(0).random((2, 40), np.float32), np.full(40, np.nan, np.float32)
+    found = _kernel(rows, 0.3, result)
+    first, second = rows[:, 1:33]
+    assert result[1:33] == pytest.approx(np.where(first > 0.5, 2 - 0.3 * first, first * second + 1), rel=1e-6)
+    assert np.isnan(result[0]) and np.isnan(result[33:]).all()
+    assert found == pytest.approx(np.sum(first - second), abs=1e-5)
+
+
+@pytest.mark.parametrize("rows", [np.ones((2, 40)), np.ones((40, 2), np.float32).T])
+def test_other_types_and_layouts_are_refused(rows):
+    with pytest.raises(numba.TypingError):
+        _kernel(rows, 0.3, np.zeros(40, np.float32))
+
+
+def test_padding():
+    assert [padded(size) for size in (0, 1, 16, 17)] == [0, 16, 16, 32]
