@@ -1,4 +1,4 @@
-"""Comparing two total ozone products."""
+"""Comparing two products of ozone, or of NO2."""
 
 from functools import cached_property
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from amfnet.data.gases import COLUMNS, O3, column_title
 from amfnet.data.level2.products import ProductFiles
 from amfnet.data.level3.dataset import place_axes
 from amfnet.data.level3.grid import Grid
@@ -18,11 +19,11 @@ from amfnet.validation.grid_comparison import Product, compare_means
 from amfnet.validation.inputs import DEFAULT_RESOLUTION_DEG, Products, open_products
 from amfnet.validation.scan_bias import ScanBias
 
-_OZONE = "ozone_total_column"
-
 
 class Comparison:
     """What `compare` found. Differences are 100 (A - B) / B, and each match weighs as its cell's area.
+
+    For NO2 they are A - B, percentages are of the mean of B, and names end in `_molec_cm2` in place of `_du`.
 
     Attributes:
         skipped: A message for each file that could not be read.
@@ -47,12 +48,12 @@ class Comparison:
     @property
     def overall(self) -> pd.Series:
         """`matches`, `a_du`, `b_du`, `mean_percent`, `std_percent` and `correlation`."""
-        return pd.Series(self._matched.overall())
+        return pd.Series(self._matched.gas.stored_values(self._matched.overall()))
 
     @cached_property
     def by(self) -> dict[str, pd.DataFrame]:
         """The same by `latitude` and `date`; for level 2 also by `ground_pixel` and `solar_zenith_angle`."""
-        return {name: self._matched.by(name) for name in self._matched.groupings}
+        return {name: self._matched.gas.stored(self._matched.by(name)) for name in self._matched.groupings}
 
     @cached_property
     def maps(self) -> xr.Dataset:
@@ -61,10 +62,19 @@ class Comparison:
         counts, place = self._matched.counts(), ("latitude", "longitude")
         dates = self.by["date"]["date"].to_numpy("datetime64[ns]")
         bounds = np.array([dates[0], dates[-1] + np.timedelta64(1, "D")])
-        variables = {
-            "difference_percent": (place, difference, {"long_name": "100 (A - B) / B", "units": "%"}),
-            "a_du": (place, a, {"long_name": "total ozone of A", "units": "DU"}),
-            "b_du": (place, b, {"long_name": "total ozone of B", "units": "DU"}),
+        gas, title = self._matched.gas, column_title(self._matched.column)
+
+        def column(values_du: np.ndarray, meaning: str) -> tuple:
+            return place, values_du * gas.per_du, {"long_name": meaning, "units": gas.unit}
+
+        variables: dict[str, tuple] = {
+            "difference_percent": (place, difference, {"long_name": "100 (A - B) / B", "units": "%"})
+        }
+        if gas.reaches_zero:
+            variables = {gas.stored_name("difference_du"): column(difference, "A - B")}
+        variables |= {
+            gas.stored_name("a_du"): column(a, f"{title} of A"),
+            gas.stored_name("b_du"): column(b, f"{title} of B"),
             "matches": (place, np.where(counts > 0, counts, np.nan), {"long_name": "matches", "units": "1"}),
             "time_bounds": ("bounds", bounds),
         }
@@ -87,19 +97,22 @@ def compare(
     a: Products,
     b: Products | None = None,
     *,
+    variable: str | None = None,
     resolution_deg: float | None = None,
     hours: float = 12.0,
     min_qa: float = 0.5,
     scan_correction: bool = False,
     reference_pixels: tuple[int, int] | None = None,
 ) -> Comparison:
-    """Compare two total ozone products on a common grid.
+    """Compare two products of ozone, or of NO2, on a common grid.
 
     Level 2 is matched overpass by overpass. If either product is level 3, means over its periods are matched.
 
     Args:
         a: Level 2 or 3: a Dataset, a file, a folder or a pattern; or a list of these.
         b: The reference, likewise. It may be left out with `scan_correction`.
+        variable: `ozone_total_column`, or NO2's total, tropospheric or stratospheric column. By default, A's
+            total column.
         resolution_deg: The size of a cell. By default 1 degree, or that of the coarser level 3.
         hours: The most time between two overpasses of a cell.
         min_qa: Pixels with a lower `qa_value` are left out.
@@ -114,9 +127,15 @@ def compare(
         raise InputError("give a second product B, or --scan-correction")
     if reference_pixels and not scan_correction:
         raise InputError("--reference-pixels needs --scan-correction")
-    products = {"A": open_products(a, min_qa, _OZONE)}
+    first = open_products(a, min_qa, variable)
+    column = variable or (first.variable if isinstance(first, ProductFiles) else first.quantity.name)
+    if column not in COLUMNS:
+        raise InputError(f"{column} cannot be compared; the columns that can are {', '.join(COLUMNS)}")
+    if scan_correction and column != O3.total:
+        raise InputError(f"{first.paths[0]}: a scan correction is for total ozone, not {column}")
+    products = {"A": first}
     if b is not None:
-        products["B"] = open_products(b, min_qa, _OZONE, progress=False)
+        products["B"] = open_products(b, min_qa, column, progress=False)
     swaths = [files for files in products.values() if isinstance(files, ProductFiles)]
     grids = [files for files in products.values() if isinstance(files, Level3Files)]
     if resolution_deg is None:
@@ -131,13 +150,15 @@ def compare(
     if grids:
         if scan_correction:
             raise InputError(f"{grids[0].paths[0]}: is level 3; a scan correction needs level 2")
-        return Comparison(products, compare_means(products["A"], products["B"], grid, note), None, warnings)
+        return Comparison(
+            products, compare_means(products["A"], products["B"], grid, column, note), None, warnings
+        )
     # A product has no scan bias against itself, so it then needs the zonal means.
     distinct = b is not None and not _same(a, b, *swaths)
     bias = ScanBias(reference_pixels, against_product=distinct) if scan_correction else None
     sums = None
     if b is not None:
-        sums = matching.compare(swaths[0], swaths[1], grid, hours, bias.add if bias else None)
+        sums = matching.compare(swaths[0], swaths[1], grid, hours, bias.add if bias else None, column)
     elif bias:
         for swath in swaths[0]:
             bias.add(swath)

@@ -34,7 +34,7 @@ def grid(
     Args:
         level2_or_paths: A Dataset, a file, a folder or a pattern; or a list of these.
         resolution_deg: The size of a cell: 0.05 to 30 degrees, dividing 180.
-        variable: Any variable with one value a pixel. By default, the total ozone column.
+        variable: Any variable with one value a pixel. By default, the total column.
         period: `all` for one mean, or `day` or `month` for one each, in UTC.
         min_qa: Pixels with a lower `qa_value` are left out.
         weighting: `footprint` weighs a pixel by its area in each cell; `centre` counts it in one cell.

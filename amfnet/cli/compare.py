@@ -15,6 +15,14 @@ def command(
         Path | None,
         typer.Argument(metavar="B", help="The reference, likewise. Optional with --scan-correction."),
     ] = None,
+    variable: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The column, such as no2_tropospheric_column.",
+            show_default="A's total column",
+        ),
+    ] = None,
     resolution: Resolution = None,
     hours: Annotated[float, typer.Option(help="The most time between the two overpasses of a cell.")] = 12.0,
     min_qa: MinQa = 0.5,
@@ -32,13 +40,13 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Compare two ozone products on a common grid: 100 (A - B) / B."""
+    """Compare two products of ozone, or of NO2, on a common grid."""
     from amfnet.api.comparison import compare
     from amfnet.reports.page import check_folder
 
     check_folder(output)
     comparison = compare(
-        a, b, resolution_deg=resolution, hours=hours, min_qa=min_qa,
+        a, b, variable=variable, resolution_deg=resolution, hours=hours, min_qa=min_qa,
         scan_correction=scan_correction, reference_pixels=reference_pixels,
     )  # fmt: skip
     print(comparison, f"wrote {comparison.write_report(output)}", sep="\n")

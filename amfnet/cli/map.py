@@ -35,7 +35,7 @@ def command(
     ],
     variable: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="What to draw or grid.", show_default="ozone_total_column"),
+        typer.Option(metavar="NAME", help="What to draw or grid.", show_default="the total column"),
     ] = None,
     period: Annotated[
         Period, typer.Option(help="One mean of all, or one per UTC day or month.")

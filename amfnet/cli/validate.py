@@ -10,10 +10,18 @@ def command(
     level2: Annotated[list[Path], typer.Argument(metavar="L2", help="Level-2 files, or their folders.")],
     ground: Annotated[Path, typer.Option(help="A file or folder of station data or ozonesondes.")],
     output: ReportFolder,
-    radius_km: Annotated[float, typer.Option(help="The farthest a pixel may lie from the station.")] = 150.0,
+    gas: Annotated[
+        str | None, typer.Option(metavar="o3|no2", help="The gas.", show_default="what level 2 holds")
+    ] = None,
+    radius_km: Annotated[
+        float | None,
+        typer.Option(help="The farthest a pixel may lie from the station.", show_default="150; NO2: 20"),
+    ] = None,
     hours: Annotated[
         float | None,
-        typer.Option(help="The most time between pixel and observation; by default, the local day."),
+        typer.Option(
+            help="The most time between pixel and observation.", show_default="the local day; NO2: 0.5"
+        ),
     ] = None,
     obs_types: Annotated[
         str,
@@ -30,13 +38,13 @@ def command(
         bool, typer.Option("--keep-misplaced", help="Use stations whose longitude contradicts their times.")
     ] = False,
 ) -> None:
-    """Validate total ozone against ground stations and ozonesondes."""
+    """Validate total ozone or NO2 against ground stations and ozonesondes."""
     from amfnet.api.validation import validate
     from amfnet.reports.page import check_folder
 
     check_folder(output)
     validation = validate(
-        level2, ground, radius_km=radius_km, hours=hours, obs_types=obs_types,
+        level2, ground, gas=gas, radius_km=radius_km, hours=hours, obs_types=obs_types,
         sunward=sunward, min_qa=min_qa, keep_misplaced=keep_misplaced,
     )  # fmt: skip
     print(validation, f"wrote {validation.write_report(output)}", sep="\n")

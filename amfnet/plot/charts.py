@@ -7,6 +7,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from amfnet.data.gases import Gas
+
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 LABELS = {
     "latitude": "Latitude (°)",
@@ -17,6 +19,10 @@ LABELS = {
     "ground_pixel": "Scan position (ground pixel)",
     "date": "Date",
 }
+
+
+def labels_for(gas: Gas) -> dict[str, str]:
+    return LABELS | {"ground_du": f"Ground column ({gas.shown_unit})"}
 
 
 def short_label(name: str) -> str:
@@ -38,7 +44,7 @@ def date_axis(axes: Axes, dates: pd.Series, margin: pd.Timedelta) -> None:
     axes.set_xlim(dates.min() - margin, dates.max() + margin)
 
 
-def symmetric_limit(differences_percent: ArrayLike) -> float:
+def symmetric_limit(differences: ArrayLike) -> float:
     """A round end for a diverging colour scale that holds 99 % of the values."""
-    most = max(float(np.nanpercentile(np.abs(differences_percent), 99)), 0.1)
+    most = max(float(np.nanpercentile(np.abs(differences), 99)), 0.1)
     return float(MaxNLocator(4).tick_values(0, most)[-1])

@@ -1,6 +1,6 @@
 """The figures of the report on two products. Call them inside ``figure_style``."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,64 +9,83 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
+from amfnet.data.gases import Gas
 from amfnet.data.level2.scan_correction import ScanCorrection
 from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes
+from amfnet.plot.maps import label_of
 from amfnet.plot.projections import NO_DATA_COLOUR
 from amfnet.plot.style import COLOURS
-from amfnet.validation.comparison import Histograms
+from amfnet.validation.comparison import Comparison, Histograms
 from amfnet.validation.scan_bias import ScanBias
 
-DIFFERENCE = "100 (A \N{MINUS SIGN} B) / B (%)"
+_MARGIN_BINS = 10
 _POINTS_TO_DRAW = 300  # more matches than this are drawn as a density
 _DENSITY_BINS = 120
 _TAIL = 0.001  # the share of the matches that each end bar of the histogram may take in
 
 
-def distribution_figure(histograms: Histograms, overall: Mapping[str, float]) -> Figure:
+def difference_label(gas: Gas) -> str:
+    return (
+        f"A \N{MINUS SIGN} B ({gas.shown_unit})" if gas.reaches_zero else "100 (A \N{MINUS SIGN} B) / B (%)"
+    )
+
+
+def _differences(table: pd.DataFrame, gas: Gas) -> tuple[pd.Series, pd.Series]:
+    """The mean and the spread, in the unit of ``difference_label``."""
+    table, ending = gas.shown(table), "difference_du" if gas.reaches_zero else "percent"
+    return table[f"mean_{ending}"], table[f"std_{ending}"]
+
+
+def distribution_figure(comparison: Comparison) -> Figure:
+    histograms, overall, gas = comparison.histograms, comparison.overall(), comparison.gas
     figure = Figure(figsize=(10, 4))
     scatter, histogram = figure.subplots(1, 2)
     _draw_scatter(scatter, histograms)
+    scatter.set(xlabel=f"B ({gas.shown_unit})", ylabel=f"A ({gas.shown_unit})")
     if np.isfinite(overall["correlation"]):
         scatter.set_title(f"r = {overall['correlation']:.3f}", loc="right")
     _draw_histogram(histogram, histograms)
-    spread = f" ± {overall['std_percent']:.2f}" if overall["matches"] > 1 else ""
-    histogram.set_title(f"{overall['mean_percent']:+z.2f}{spread} %, n = {overall['matches']:,}", loc="right")
+    histogram.set(xlabel=difference_label(gas), ylabel="Matches")
+    (mean,), (std,) = _differences(comparison.by("all"), gas)
+    spread, unit = f" ± {std:.2f}" if overall["matches"] > 1 else "", "" if gas.reaches_zero else " %"
+    histogram.set_title(f"{mean:+z.2f}{spread}{unit}, n = {overall['matches']:,}", loc="right")
     return figure
 
 
 def _draw_scatter(axes: Axes, histograms: Histograms) -> None:
-    edges = histograms.COLUMN_EDGES_DU
+    edges = histograms.column_edges
     filled = np.nonzero(histograms.columns)
-    a_du, b_du = ((edges[index] + edges[index + 1]) / 2 for index in filled)
+    a, b = ((edges[index] + edges[index + 1]) / 2 for index in filled)
     counts = histograms.columns[filled]
-    low, high = np.floor(min(a_du.min(), b_du.min())) - 10, np.ceil(max(a_du.max(), b_du.max())) + 10
+    width = edges[1] - edges[0]
+    low, high = edges[np.min(filled)] - _MARGIN_BINS * width, edges[np.max(filled) + 1] + _MARGIN_BINS * width
     if counts.sum() > _POINTS_TO_DRAW:
-        step = np.ceil((high - low) / _DENSITY_BINS)
+        step = width * np.ceil((high - low) / width / _DENSITY_BINS)
         bins = np.arange(low, high + step, step)
-        density = np.histogram2d(a_du, b_du, bins, weights=counts)[0]
+        density = np.histogram2d(a, b, bins, weights=counts)[0]
         mesh = axes.pcolormesh(bins, bins, density, norm=LogNorm(1, max(density.max(), 10)))
         axes.figure.colorbar(mesh, ax=axes, label="Matches", format=LogFormatter())
     else:
-        axes.plot(b_du, a_du, "o", alpha=0.6, markeredgewidth=0)
+        axes.plot(b, a, "o", alpha=0.6, markeredgewidth=0)
     axes.plot([low, high], [low, high], color="#333333", linewidth=0.7)
-    axes.set(xlim=(low, high), ylim=(low, high), aspect="equal", xlabel="B (DU)", ylabel="A (DU)")
+    axes.set(xlim=(low, high), ylim=(low, high), aspect="equal")
 
 
 def _draw_histogram(axes: Axes, histograms: Histograms) -> None:
-    fine, counts = histograms.DIFFERENCE_EDGES_PERCENT, histograms.differences
+    fine, counts = histograms.difference_edges, histograms.differences
     centres = (fine[1:] + fine[:-1]) / 2
     low, high = centres[np.searchsorted(np.cumsum(counts) / counts.sum(), [_TAIL, 1 - _TAIL])]
     bins = int(np.clip(2 * np.sqrt(counts.sum()), 10, 80))
     edges = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(min(low, -0.5), max(high, 0.5))
     axes.hist(centres.clip(edges[0], edges[-1]), list(edges), weights=counts, color=COLOURS[0])
     axes.axvline(0, color="#333333", linewidth=0.7)
-    axes.set(xlabel=DIFFERENCE, ylabel="Matches")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def _draw_difference(axes: Axes, table: pd.DataFrame, name: str) -> None:
-    x, mean, spread = table[name], table["mean_percent"], table["std_percent"].fillna(0)
-    difference_axes(axes, name, DIFFERENCE)
+def _draw_difference(axes: Axes, table: pd.DataFrame, name: str, gas: Gas) -> None:
+    mean, spread = _differences(table, gas)
+    x, spread = table[name], spread.fillna(0)
+    difference_axes(axes, name, difference_label(gas))
     if len(table) > 3:
         axes.fill_between(x, mean - spread, mean + spread, color=COLOURS[0], alpha=0.18, linewidth=0)
     else:
@@ -78,21 +97,22 @@ def _draw_difference(axes: Axes, table: pd.DataFrame, name: str) -> None:
         date_axis(axes, x, pd.Timedelta(days=2))
 
 
-def zonal_figure(table: pd.DataFrame) -> Figure:
+def zonal_figure(comparison: Comparison) -> Figure:
+    table, gas = comparison.by("latitude"), comparison.gas
     figure = Figure(figsize=(10, 3.4))
     columns, difference = figure.subplots(1, 2)
-    columns.plot(table["latitude"], table["a_du"], "o-", label="A")
-    columns.plot(table["latitude"], table["b_du"], "s--", markerfacecolor="none", label="B")
-    columns.set(xlabel=LABELS["latitude"], ylabel="Total ozone (DU)")
+    columns.plot(table["latitude"], gas.shown(table)["a_du"], "o-", label="A")
+    columns.plot(table["latitude"], gas.shown(table)["b_du"], "s--", markerfacecolor="none", label="B")
+    columns.set(xlabel=LABELS["latitude"], ylabel=label_of(comparison.column, {}))
     columns.legend()
-    _draw_difference(difference, table, "latitude")
+    _draw_difference(difference, table, "latitude", gas)
     return figure
 
 
-def dependence_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
+def dependence_figure(comparison: Comparison, names: Sequence[str]) -> Figure:
     figure = Figure(figsize=(10, 3.4))
-    for axes, name in zip(figure.subplots(1, len(tables), squeeze=False)[0], tables, strict=True):
-        _draw_difference(axes, tables[name], name)
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+        _draw_difference(axes, comparison.by(name), name, comparison.gas)
     return figure
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
+from amfnet.data.gases import COLUMNS, MOLECULES, SHOWN_MOLECULES_UNIT, column_title
 from amfnet.data.level1.layout import PIXEL
 from amfnet.errors import InputError
 from amfnet.physics.sphere import unit_vectors
@@ -32,10 +33,11 @@ _SAMPLED_PIXELS = 20_000  # of each swath, to choose the view and the colour sca
 
 
 def label_of(name: str, attrs: Mapping[str, Any]) -> str:
-    """A colour bar's label, from a variable's CF attributes."""
-    if name == "ozone_total_column":
-        return OZONE_LABEL
+    """A colour bar's label, from a variable's CF attributes. Molecules are drawn in units of 1e15."""
     text, units = str(attrs.get("long_name", name.replace("_", " "))), str(attrs.get("units", "1"))
+    if name in COLUMNS:
+        text, units = column_title(name), COLUMNS[name].unit
+    units = SHOWN_MOLECULES_UNIT if units == MOLECULES else units
     return text[:1].upper() + text[1:] + ("" if units == "1" else f" ({units})")
 
 
@@ -148,7 +150,7 @@ def _views(name: str, latitude: np.ndarray, longitude: np.ndarray, margin_deg: f
     return [region] if local or name == "region" else list(_FIXED_VIEWS.values())
 
 
-def _scale(values: np.ndarray) -> Limits:
+def colour_limits(values: np.ndarray) -> Limits:
     """Round ends for the colours; symmetric about zero for values that lie well on both sides of it."""
     low, high = np.percentile(values, _SCALE_PERCENTILES)
     if high - low <= 1e-6 * abs(high):
@@ -167,7 +169,7 @@ def _figure(
     label: str,
     limits: Limits | None,
 ) -> Figure:
-    low, high = limits or _scale(values)
+    low, high = limits or colour_limits(values)
     if not (np.isfinite([low, high]).all() and low < high):
         raise InputError(f"range {low:g} {high:g}: give the lower end of the colour scale first")
     below, above = values.min() < low, values.max() > high

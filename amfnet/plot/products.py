@@ -1,11 +1,12 @@
 """Maps of level-2 and level-3 products, with titles that say what they show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from amfnet.data.gases import MOLECULES, SHOWN_MOLECULES
 from amfnet.data.level2.products import ProductFiles
 from amfnet.data.level3.dataset import Quantity
 from amfnet.data.level3.reading import Level3Files
@@ -13,6 +14,8 @@ from amfnet.errors import InputError
 from amfnet.plot.maps import Limits, footprint_map, grid_map, label_of
 from amfnet.validation.gridding import positions
 from amfnet.validation.inputs import Products, level3_periods, open_products
+
+_LEAST_MOLECULES = 1e6  # a smaller limit of a colour scale is in the colour bar's unit
 
 
 def product_map(
@@ -30,11 +33,12 @@ def product_map(
 
     Args:
         level2_or_3: A Dataset, a file, a folder or a pattern; or a list of these.
-        variable: Any variable with one value a pixel or cell. By default, the total ozone column.
+        variable: Any variable with one value a pixel or cell. By default, the total column.
         min_qa: Level-2 pixels with a lower `qa_value` are left out.
         view: `global`, `north`, `south`, `region` (a box around the data), or `auto`: a region if the data
             are local, else the globe with both poles.
-        limits: The ends of the colour scale. By default, round numbers that hold 99 % of the values.
+        limits: The ends of the colour scale. By default, round numbers that hold 99 % of the values. For NO2
+            they may be in molecules cm-2, or in 1e15 of them as on the colour bar.
         title: By default, the dates and what was drawn.
 
     Returns:
@@ -55,11 +59,12 @@ def swaths_map(files: ProductFiles, view: str, limits: Limits | None, title: str
         times += [swath.pixels["time"].min(), swath.pixels["time"].max()]
         count += len(swath.pixels)
         quantity = Quantity.of(swath.product, files.variable)
+    unit, limits = _drawn_unit(quantity.attrs, limits)
 
     def fields() -> Iterator[tuple[xr.Dataset, np.ndarray]]:
         for swath in held:
             values = np.full(swath.product["latitude"].shape, np.nan)
-            values[positions(swath)] = swath.pixels[files.variable]
+            values[positions(swath)] = swath.pixels[files.variable] / unit
             yield swath.product, values
 
     if title is None:
@@ -78,7 +83,8 @@ def level3_map(
 ) -> Figure:
     """One period, as ``level3_periods`` gives it. Its first variable is the gridded quantity."""
     name = variable or str(next(iter(level3.data_vars)))
-    values = level3[name].where(level3["day_count"] > 0).values[0].astype(float)
+    unit, limits = _drawn_unit(level3[name].attrs, limits)
+    values = level3[name].where(level3["day_count"] > 0).values[0].astype(float) / unit
     if not np.isfinite(values).any():
         raise InputError(f"nothing to draw: {name} has no value on {dates_of(level3)}")
     if title is None:
@@ -98,6 +104,14 @@ def dates_of(level3: xr.Dataset) -> str:
     if level3.attrs["period"] == "month":
         return str(start.astype("datetime64[M]"))
     return str(start) if stop == start + 1 else f"{start} to {stop - 1}"
+
+
+def _drawn_unit(attrs: Mapping, limits: Limits | None) -> tuple[float, Limits | None]:
+    """What a variable is divided by to suit ``label_of``, and the limits after that."""
+    unit = SHOWN_MOLECULES if attrs.get("units") == MOLECULES else 1.0
+    if limits is not None and np.abs(limits).max() > _LEAST_MOLECULES:
+        return unit, (limits[0] / unit, limits[1] / unit)
+    return unit, limits
 
 
 def _simulated(simulated: bool) -> str:

@@ -10,7 +10,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes, symmetric_limit
+from amfnet.data.gases import O3
+from amfnet.plot.charts import LABELS, MONTHS, date_axis, difference_axes, labels_for, symmetric_limit
 from amfnet.plot.projections import NO_DATA_COLOUR, Global, draw_base, latitude_label
 from amfnet.plot.style import COLOURS, plain_label
 from amfnet.validation.pair_statistics import DAYS_PER_DECADE
@@ -50,7 +51,8 @@ def dependence_figure(analysis: Analysis) -> Figure:
     series = list(_series(analysis))
     for letter, axes, (name, table) in zip("abcdef", panels, analysis.binned.items(), strict=False):
         difference_axes(axes, name, DIFFERENCE if axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
-        axes.set_title(f"({letter})")
+        axes.set(title=f"({letter})", xlabel=labels_for(analysis.gas)[name])
+        table = analysis.gas.shown(table)
         nudge = 0.008 * np.ptp(table[name].to_numpy())  # keeps the bars of two series apart
         for place, (instrument, style) in enumerate(series):
             rows = table[table["instrument"] == instrument]
@@ -124,10 +126,12 @@ def histogram_figure(analysis: Analysis) -> Figure:
 def scatter_figure(analysis: Analysis) -> Figure:
     series = list(_series(analysis))
     figure, panels = _panels(len(series), 2, 4.6, 4.1)
-    columns = analysis.pairs[["ground_du", "satellite_du"]].to_numpy(float)
-    ends = columns.min() - 10, columns.max() + 10
+    gas = analysis.gas
+    columns = gas.shown(analysis.pairs[["ground_du", "satellite_du"]]).to_numpy(float)
+    margin = 0.03 * np.abs(columns).max()
+    ends = columns.min() - margin, columns.max() + margin
     for axes, (instrument, style) in zip(panels, series, strict=True):
-        pairs = analysis.instruments[instrument]
+        pairs = gas.shown(analysis.instruments[instrument])
         x, y = pairs["ground_du"], pairs["satellite_du"]
         if len(pairs) > _POINTS_TO_DRAW:
             density = axes.hexbin(x, y, gridsize=70, extent=(*ends, *ends), mincnt=1, norm=LogNorm(), lw=0.1)
@@ -136,7 +140,7 @@ def scatter_figure(analysis: Analysis) -> Figure:
             axes.plot(x, y, ls="", alpha=0.5, markeredgewidth=0, **style)
         axes.plot(ends, ends, color="#333333", linewidth=0.7)
         axes.set(xlim=ends, ylim=ends, aspect="equal", title=style["label"])
-        axes.set(xlabel=LABELS["ground_du"], ylabel="Satellite column (DU)")
+        axes.set(xlabel=labels_for(gas)["ground_du"], ylabel=f"Satellite column ({gas.shown_unit})")
         if np.isfinite(correlation := analysis.by_instrument[instrument]["correlation"]):
             axes.set_title(f"r = {correlation:.3f}", loc="right")
     return figure
@@ -161,7 +165,7 @@ def station_map(analysis: Analysis) -> Figure:
 
 def station_series(analysis: Analysis) -> Iterator[tuple[list[str], Figure]]:
     """Figures with a row for each station, from north to south, and the names of the stations in each."""
-    by_station = analysis.pairs.groupby("station")
+    by_station = analysis.gas.shown(analysis.pairs).groupby("station")
     latitudes = by_station["station_latitude"].median().sort_values(ascending=False)
     styles = dict(_series(analysis))
     for start in range(0, len(latitudes), _STATIONS_IN_FIGURE):
@@ -175,6 +179,7 @@ def station_series(analysis: Analysis) -> Iterator[tuple[list[str], Figure]]:
         )
         for (columns, differences), (station, latitude) in zip(rows, page.items(), strict=True):
             _draw_station(columns, differences, by_station.get_group(station), styles)
+            columns.set_ylabel("Column (DU)" if analysis.gas is O3 else analysis.gas.shown_unit)
             columns.set_title(f"{plain_label(str(station)[:30])}, {latitude_label(round(latitude, 1))}")
         yield [str(name) for name in page.index], figure
 
@@ -189,7 +194,6 @@ def _draw_station(
         columns.plot(own["date"], own["ground_du"], **style)
         differences.plot(own["date"], own["difference_percent"], **style)
     columns.plot(pairs["date"], pairs["satellite_du"], "k+", markeredgewidth=0.6, label="Satellite", **look)
-    columns.set_ylabel("Column (DU)")
     differences.axhline(0, color="#555555", linewidth=0.7, zorder=1)
     differences.set_ylabel("Difference (%)")
     differences.set_title(f"mean {pairs['difference_percent'].mean():+z.2f} %, n = {len(pairs):,}")

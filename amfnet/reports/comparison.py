@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from amfnet.data.gases import Gas, column_title
 from amfnet.data.level2.products import ProductFiles
 from amfnet.data.level2.scan_correction import ScanCorrection
 from amfnet.plot import comparison as figures
 from amfnet.plot.charts import LABELS, MONTHS, short_label, symmetric_limit
-from amfnet.plot.maps import grid_map
+from amfnet.plot.maps import colour_limits, grid_map, label_of
 from amfnet.plot.style import figure_style
 from amfnet.reports.page import Picture, Section, Table, remarks_section, write_report
 from amfnet.validation.comparison import BIN_DEG, Comparison
@@ -20,11 +21,15 @@ from amfnet.validation.scan_bias import ScanBias
 
 _HEADINGS = LABELS | {
     "matches": "Matches",
-    "a_du": "A (DU)",
-    "b_du": "B (DU)",
     "mean_percent": "Mean difference (%)",
     "std_percent": "Standard deviation (%)",
     "correlation": "Correlation",
+}
+_IN_GAS_UNIT = {
+    "a_du": "A",
+    "b_du": "B",
+    "mean_difference_du": "Mean difference",
+    "std_difference_du": "Standard deviation",
 }
 _FORMATS = {"Matches": ",", "A (DU)": ".1f", "B (DU)": ".1f", "Mean difference (%)": "+z.2f"}
 _FORMATS |= {"Correlation": ".3f", LABELS["date"]: "%Y-%m-%d"}
@@ -44,14 +49,16 @@ def write_comparison(
     with figure_style():
         if comparison:
             sections += _comparison_sections(comparison)
-            summary |= comparison.overall()
+            summary |= {"variable": comparison.column} | comparison.gas.stored_values(comparison.overall())
             swaths = [files for files in products.values() if isinstance(files, ProductFiles)]
             summary["settings"] = {
                 "resolution_deg": comparison.grid.resolution_deg,
                 "hours": comparison.hours,
                 "min_qa": swaths[0].min_qa if swaths else None,
             }
-            summary["by"] = {name: comparison.by(name) for name in comparison.groupings}
+            summary["by"] = {
+                name: comparison.gas.stored(comparison.by(name)) for name in comparison.groupings
+            }
         if bias:
             correction = bias.correction()
             sections.append(_correction_section(bias, correction))
@@ -75,18 +82,21 @@ def write_comparison(
     if all(summary["simulated"].values()) and len(products) > 1:
         notices = ["A and B are simulated, so this report says nothing of the real atmosphere."]
     sections += remarks_section(summary["skipped"], warnings)
-    title = "Comparison of two total ozone products" if comparison else "Scan-angle correction"
+    title = (
+        f"Comparison of two {column_title(comparison.column)} products"
+        if comparison
+        else "Scan-angle correction"
+    )
     return write_report(folder, title, sections, summary, about=summary["products"], notices=notices)
 
 
-def _table(frame: pd.DataFrame, caption: str, folded: bool = True) -> Table:
-    return Table(frame.rename(columns=_HEADINGS), caption, _FORMATS, folded)
+def _table(frame: pd.DataFrame, gas: Gas, caption: str, folded: bool = True) -> Table:
+    headings = _HEADINGS | {name: f"{text} ({gas.shown_unit})" for name, text in _IN_GAS_UNIT.items()}
+    return Table(gas.shown(frame).rename(columns=headings), caption, _FORMATS, folded)
 
 
 def _comparison_sections(comparison: Comparison) -> list[Section]:
-    a, b, difference = comparison.maps()
-    limit = symmetric_limit(difference)
-    low, high = np.nanpercentile([a, b], [0.5, 99.5])
+    gas = comparison.gas
     tables = {name: comparison.by(name) for name in comparison.groupings}
     cells = f"{comparison.grid.resolution_deg:g}° cells"
     if comparison.hours is None:
@@ -98,40 +108,50 @@ def _comparison_sections(comparison: Comparison) -> list[Section]:
             f"Pixels are averaged in {cells}, one overpass at a time. A match is an overpass of a cell by A, "
             f"with B's nearest within {comparison.hours:g} hours."
         )
-    method += " The difference is 100 (A \N{MINUS SIGN} B) / B, and each match weighs as its cell's area."
-    maps = [
-        Picture(
-            grid_map(difference, limits=(-limit, limit), label=figures.DIFFERENCE),
-            "Mean difference in each cell. Grey cells have no match.",
-        )
-    ]
-    maps += [
-        Picture(grid_map(values, limits=(low - 1, high + 1)), f"Mean column of {name} over the same matches.")
-        for name, values in (("A", a), ("B", b))
-    ]
+    difference = "100 (A \N{MINUS SIGN} B) / B"
+    if gas.reaches_zero:
+        difference = "A \N{MINUS SIGN} B, with percentages of the mean of B"
+    method += f" The difference is {difference}, and each match weighs as its cell's area."
     zonal = Picture(
-        figures.zonal_figure(tables["latitude"]),
+        figures.zonal_figure(comparison),
         f"Means in {BIN_DEG}° bands. Shading is one standard deviation of the matches.",
     )
     distribution = Picture(
-        figures.distribution_figure(comparison.histograms, comparison.overall()),
+        figures.distribution_figure(comparison),
         "A against B with the 1:1 line, and their differences. The end bars include all beyond them.",
     )
     sections = [
-        Section("Result", [_table(pd.DataFrame([comparison.overall()]), "All matches", False), method]),
+        Section("Result", [_table(pd.DataFrame([comparison.overall()]), gas, "All matches", False), method]),
         Section("Distribution", [distribution]),
-        Section("Maps", maps),
-        Section("Zonal means", [zonal, _table(tables["latitude"], "By latitude")]),
+        Section("Maps", _maps(comparison)),
+        Section("Zonal means", [zonal, _table(tables["latitude"], gas, "By latitude")]),
     ]
     names = ("solar_zenith_angle", "ground_pixel", "date")
     others = {name: tables[name] for name in names if name in tables and len(tables[name]) > 1}
     if others:
         caption = "Mean difference, and one standard deviation, against the geometry and date of A."
-        listed = [_table(table, f"By {short_label(name)}") for name, table in others.items()]
+        listed = [_table(table, gas, f"By {short_label(name)}") for name, table in others.items()]
         sections.append(
-            Section("Dependences", [Picture(figures.dependence_figure(others), caption), *listed])
+            Section(
+                "Dependences",
+                [Picture(figures.dependence_figure(comparison, list(others)), caption), *listed],
+            )
         )
     return sections
+
+
+def _maps(comparison: Comparison) -> list[Picture]:
+    gas, (a_du, b_du, difference) = comparison.gas, comparison.maps()
+    difference = difference * comparison.shown_per_difference
+    limit = symmetric_limit(difference)
+    figure = grid_map(difference, limits=(-limit, limit), label=figures.difference_label(gas))
+    maps = [Picture(figure, "Mean difference in each cell. Grey cells have no match.")]
+    columns = np.array([a_du, b_du]) * gas.shown_per_du
+    limits = colour_limits(columns[np.isfinite(columns)])
+    for name, values in zip("AB", columns, strict=True):
+        figure = grid_map(values, limits=limits, label=label_of(comparison.column, {}))
+        maps.append(Picture(figure, f"Mean column of {name} over the same matches."))
+    return maps
 
 
 def _correction_section(bias: ScanBias, correction: ScanCorrection) -> Section:

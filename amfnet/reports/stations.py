@@ -1,4 +1,4 @@
-"""What the report of ``amfnet validate`` says about total ozone at ground stations."""
+"""What the report of ``amfnet validate`` says about total columns at ground stations."""
 
 from dataclasses import asdict
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from amfnet.data.ground.stations import Ground
 from amfnet.plot import stations as figures
-from amfnet.plot.charts import LABELS, short_label
+from amfnet.plot.charts import LABELS, labels_for, short_label
 from amfnet.reports.page import Picture, Section, Table
 from amfnet.validation.collocation import Criteria
 from amfnet.validation.pair_statistics import (
@@ -33,6 +33,11 @@ _HEADINGS = LABELS | {
     "median_percent": "Median (%)",
     "consistency_percent": "Consistency (%)",
 }
+_PLAIN = {
+    "mean_difference_du": "Mean",
+    "std_difference_du": "Standard deviation",
+    "median_difference_du": "Median",
+}
 _FORMATS = {"Pairs": ",", "Mean (%)": "+z.2f", "Median (%)": "+z.2f", "Correlation": ".3f", "Month": "%Y-%m"}
 
 
@@ -52,28 +57,40 @@ def station_sections(analysis: Analysis, ground: Ground, criteria: Criteria) -> 
 
 def headlines(analysis: Analysis) -> list[str]:
     """One line for each instrument type."""
-    return [
-        f"{name}: {result['pairs']:,} pair(s) at {result['stations']} station(s), satellite - ground = "
-        f"{result['mean_percent']:+z.2f} %"
-        + (f", standard deviation {result['std_percent']:.2f} %" if result["pairs"] > 1 else "")
-        for name, result in analysis.by_instrument.items()
-    ]
+    lines, gas = [], analysis.gas
+    for name, result in analysis.by_instrument.items():
+        line = f"{name}: {result['pairs']:,} pair(s) at {result['stations']} station(s), "
+        line += f"satellite - ground = {result['mean_percent']:+z.2f} %"
+        if gas.reaches_zero:
+            line += f" ({result['mean_difference_du'] * gas.per_du:+z.2e} {gas.unit})"
+        if result["pairs"] > 1:
+            line += f", standard deviation {result['std_percent']:.2f} %"
+        lines.append(line)
+    return lines
 
 
 def station_summary(analysis: Analysis) -> dict[str, Any]:
+    gas = analysis.gas
     instruments: dict[str, dict[str, Any]] = {}
     for name, result in analysis.by_instrument.items():
         slopes = {_SLOPES[term][0]: asdict(slope) for term, slope in analysis.slopes[name].items()}
         drifts = {side: asdict(drift) for (own, side), drift in analysis.drifts.items() if own == name}
-        instruments[name] = {**result, **slopes, "hemisphere_drift_percent_per_decade": drifts}
+        instruments[name] = {
+            **gas.stored_values(result),
+            **slopes,
+            "hemisphere_drift_percent_per_decade": drifts,
+        }
     monthly = analysis.monthly.assign(month=analysis.monthly["month"].dt.strftime("%Y-%m"))
     tables = {"month": monthly, "latitude_month": analysis.latitude_month, "station": analysis.stations}
-    return {**analysis.overall, "instruments": instruments, "by": analysis.binned | tables}
+    binned = {gas.stored_name(name): gas.stored(table) for name, table in analysis.binned.items()}
+    return {**gas.stored_values(analysis.overall), "instruments": instruments, "by": binned | tables}
 
 
-def _table(frame: pd.DataFrame, caption: str, folded: bool = False, **formats: str) -> Table:
-    named = frame.rename(columns=lambda name: _HEADINGS.get(name, name.capitalize()))
-    return Table(named, caption, _FORMATS | {_HEADINGS[name]: spec for name, spec in formats.items()}, folded)
+def _table(
+    frame: pd.DataFrame, caption: str, folded: bool = False, formats: dict[str, str] | None = None
+) -> Table:
+    named = frame.rename(columns=lambda name: _HEADINGS.get(name, name[:1].upper() + name[1:]))
+    return Table(named, caption, _FORMATS | (formats or {}), folded)
 
 
 def _with_error(slope: Slope, spec: str) -> str | None:
@@ -86,8 +103,12 @@ def _result(analysis: Analysis, criteria: Criteria) -> Section:
         results.append(("All together", analysis.overall))
     table = pd.DataFrame([{"instrument": name, **result} for name, result in results])
     when = "on its local day" if criteria.hours is None else f"within {criteria.hours:g} hours"
-    parts: list[Any] = [
-        _table(table, "Difference = 100 (satellite \N{MINUS SIGN} ground) / ground"),
+    relative = table.drop(columns=list(_PLAIN), errors="ignore")
+    parts: list[Any] = [_table(relative, "Difference = 100 (satellite \N{MINUS SIGN} ground) / ground")]
+    if analysis.gas.reaches_zero:
+        plain = analysis.gas.shown(table[["instrument", *_PLAIN]]).rename(columns=_PLAIN)
+        parts.append(_table(plain, f"Satellite \N{MINUS SIGN} ground, in {analysis.gas.shown_unit}"))
+    parts += [
         f"A pair is a station's column for one day and the nearest pixel within {criteria.radius_km:g} km, "
         f"{when}. " + "Zenith-sky observations are moved towards the sun. " * criteria.sunward + "Standard "
         "errors allow for pairs that share a station or a month, where there are at least five of these.",
@@ -119,7 +140,9 @@ def _dependences(analysis: Analysis) -> Section:
             f"A dash marks a slope that the pairs cannot give. A drift needs {LEAST_DRIFT_DAYS} days."
         )
     for name, table in analysis.binned.items():
-        parts.append(_table(table, f"By {short_label(name)} (bin centres)", True, **{name: "g"}))
+        heading = labels_for(analysis.gas)[name]
+        shown = analysis.gas.shown(table).rename(columns={name: heading})
+        parts.append(_table(shown, f"By {short_label(name)} (bin centres)", True, {heading: "g"}))
     return Section("Dependences", parts)
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from amfnet.data.gases import Gas
 from amfnet.data.ground.stations import Ground
 from amfnet.data.level2.products import ProductFiles
 from amfnet.plot.style import figure_style
@@ -22,6 +23,7 @@ SIMULATED = "The satellite data are simulated, so this is no validation against 
 class Findings:
     """A validation's inputs, settings and results."""
 
+    gas: Gas
     files: ProductFiles
     ground: Ground
     criteria: Criteria
@@ -53,7 +55,7 @@ def write_validation(folder: Path, findings: Findings) -> Path:
         with figure_style():
             sections += stations.station_sections(analysis, ground, findings.criteria)
         summary |= stations.station_summary(analysis)
-        write_pairs(analysis.pairs, folder / "pairs.csv")
+        write_pairs(findings.gas.stored(analysis.pairs), folder / "pairs.csv")
         dates = analysis.pairs["date"]
         about["Ground"] = (
             f"{len(ground.observations):,} observations from {ground.observations['station'].nunique():,} "
@@ -61,9 +63,8 @@ def write_validation(folder: Path, findings: Findings) -> Path:
         )
         about["Pairs"] = f"from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}; each is a row of pairs.csv"
     if findings.sondes:
-        sections.insert(
-            len(sections) - 1, sondes.sonde_section(findings.sondes)
-        )  # before the long time series
+        before_the_long_time_series = len(sections) - 1
+        sections.insert(before_the_long_time_series, sondes.sonde_section(findings.sondes))
         summary["sondes"] = sondes.sonde_summary(findings.sondes)
         sondes.write_tables(folder, findings.sondes)
         about["Sondes"] = f"{len(ground.sondes):,} flight(s); each one used is a row of sonde_flights.csv"
@@ -73,6 +74,7 @@ def write_validation(folder: Path, findings: Findings) -> Path:
         "keep_misplaced": findings.keep_misplaced,
     }
     summary |= {
+        "gas": findings.gas.name,
         "simulated": bool(files.simulated),
         "settings": asdict(findings.criteria) | chosen,
         "files": {"level2": len(files.paths), "ground": len(ground.files)},
@@ -83,5 +85,7 @@ def write_validation(folder: Path, findings: Findings) -> Path:
     if remarks := len(findings.skipped) + len(findings.warnings):
         notices.append(f"See the {remarks} warning(s) at the end before using these numbers.")
     sections += remarks_section(findings.skipped, findings.warnings)
-    title = "Total ozone against " + ("ground stations" if findings.stations else "ozonesondes")
+    title = f"Total {findings.gas.label} against " + (
+        "ground stations" if findings.stations else "ozonesondes"
+    )
     return write_report(folder, title, sections, summary, about=about, notices=notices)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from amfnet.data.gases import O3, Gas
 from amfnet.data.ground.local_time import DAY, day_start, duration
 from amfnet.data.ground.stations import is_zenith_sky
 from amfnet.errors import InputError
@@ -69,8 +70,8 @@ class Collocator:
     ``observations`` is as from ``read_ground``.
     """
 
-    def __init__(self, observations: pd.DataFrame, criteria: Criteria | None = None) -> None:
-        self.criteria = criteria or Criteria()
+    def __init__(self, observations: pd.DataFrame, criteria: Criteria | None = None, gas: Gas = O3) -> None:
+        self.criteria, self._gas = criteria or Criteria(), gas
         ground = self._ground = observations.reset_index(drop=True)
         time = ground["time"].to_numpy("datetime64[ns]")
         latitude, longitude = (ground[name].to_numpy(float, copy=True) for name in ("latitude", "longitude"))
@@ -147,7 +148,8 @@ class Collocator:
         points = unit_vectors(pixel["latitude"].to_numpy(), pixel["longitude"].to_numpy())
         meets = (time >= self._start[rows]) & (time <= self._stop[rows])
         meets &= (distance_km(points, self._target[rows]) <= self.criteria.radius_km) | (leader == rows)
-        means = ground["ozone_du"][meets].groupby(leader[meets]).agg(ground_du="mean", ground_count="size")
+        measured_du = ground[self._gas.ground_column][meets]
+        means = measured_du.groupby(leader[meets]).agg(ground_du="mean", ground_count="size")
         site = ground.loc[means.index].rename(columns=lambda name: _SITE_NAMES.get(name, name))
         columns = [site[["station", "instrument", "date", *_SITE_NAMES.values()]], means, site["distance_km"]]
         pairs = pd.concat([*columns, pixels.loc[means.index]], axis=1)

@@ -2,6 +2,9 @@
 
 Daily means would blend the east edge of one orbit with the west edge of the next and so hide a
 scan bias. Each overpass of a cell by A is instead matched with B's overpass nearest in time.
+
+Ozone's difference is 100 (A - B) / B. NO2's columns reach zero, so its difference is A - B, and its
+percentages are of the mean of B.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,6 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from amfnet.data.gases import COLUMNS, NO2, O3, Gas
 from amfnet.data.level2.products import Swath
 from amfnet.data.level3.grid import Grid
 from amfnet.errors import InputError
@@ -19,10 +23,12 @@ from amfnet.validation.pair_statistics import LEAST_PAIRS_TO_CORRELATE
 BIN_DEG = 5  # of latitude and of solar zenith angle
 _MOST_HOURS = 31 * 24  # B's cell means are held for this long
 _OVERPASS_GAP = np.timedelta64(20, "m")  # longer than crossing a cell, shorter than an orbit
+_LEAST_VARIATION = 2e-5  # of the columns, for a correlation: less is the rounding of the sums
+_COLUMN_EDGES = {O3: np.linspace(0, 1000, 1001), NO2: np.linspace(-5, 70, 1501)}  # in the gas's shown unit
 
 
-def overpass_means(pixels: pd.DataFrame, grid: Grid) -> pd.DataFrame:
-    """Means of the pixels in each cell at each overpass, in order of time."""
+def overpass_means(pixels: pd.DataFrame, grid: Grid, column: str = O3.total) -> pd.DataFrame:
+    """Means of the pixels in each cell at each overpass, in order of time. The column's is ``column_du``."""
     cell, time = grid.cell(pixels["latitude"], pixels["longitude"]), pixels["time"].to_numpy()
     order = np.lexsort((time, cell))
     cell, time = cell[order], time[order]
@@ -30,9 +36,10 @@ def overpass_means(pixels: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     counts = np.diff(starts, append=cell.size)
     means = {
         name: np.add.reduceat(pixels[name].to_numpy(float)[order], starts) / counts
-        for name in ("ozone_total_column", "solar_zenith_angle", "ground_pixel")
+        for name in (column, "solar_zenith_angle", "ground_pixel")
         if name in pixels
     }
+    means["column_du"] = means.pop(column) / COLUMNS[column].per_du
     # Ties go up in odd cells and down in even ones; rounding to even would draw a sawtooth across the scan.
     means["ground_pixel"] = np.rint(means["ground_pixel"] + 1e-6 * (cell[starts] % 2 - 0.5)).astype(int)
     return pd.DataFrame({"cell": cell[starts], "time": time[starts], **means}).sort_values("time")
@@ -41,20 +48,18 @@ def overpass_means(pixels: pd.DataFrame, grid: Grid) -> pd.DataFrame:
 class Histograms:
     """Counts of the matches in fine bins, from which any number of them can be plotted.
 
-    Values beyond the outermost bins count in those.
+    Values are in the units of the figures. Those beyond the outermost bins count in them.
     """
 
-    COLUMN_EDGES_DU = np.linspace(0, 1000, 1001)
-    DIFFERENCE_EDGES_PERCENT = np.linspace(-100, 100, 20_001)
+    def __init__(self, gas: Gas) -> None:
+        self.column_edges, self.difference_edges = _COLUMN_EDGES[gas], np.linspace(-100, 100, 20_001)
+        self.columns = np.zeros((self.column_edges.size - 1,) * 2, np.int64)  #: (A, B)
+        self.differences = np.zeros(self.difference_edges.size - 1, np.int64)
 
-    def __init__(self) -> None:
-        self.columns = np.zeros((self.COLUMN_EDGES_DU.size - 1,) * 2, np.int64)  #: (A, B)
-        self.differences = np.zeros(self.DIFFERENCE_EDGES_PERCENT.size - 1, np.int64)
-
-    def add(self, a_du: np.ndarray, b_du: np.ndarray, difference_percent: np.ndarray) -> None:
-        inner_du, inner_percent = self.COLUMN_EDGES_DU[1:-1], self.DIFFERENCE_EDGES_PERCENT[1:-1]
-        np.add.at(self.columns, (np.digitize(a_du, inner_du), np.digitize(b_du, inner_du)), 1)
-        np.add.at(self.differences, np.digitize(difference_percent, inner_percent), 1)
+    def add(self, a: np.ndarray, b: np.ndarray, difference: np.ndarray) -> None:
+        inner = self.column_edges[1:-1]
+        np.add.at(self.columns, (np.digitize(a, inner), np.digitize(b, inner)), 1)
+        np.add.at(self.differences, np.digitize(difference, self.difference_edges[1:-1]), 1)
 
 
 @dataclass
@@ -63,16 +68,28 @@ class Comparison:
 
     grid: Grid
     hours: float | None  #: the most time between two overpasses; None where periods are matched
-    histograms: Histograms = field(default_factory=Histograms)
+    column: str = O3.total  #: one of ``gases.COLUMNS``
+    histograms: Histograms = field(init=False)
     _sums: dict[str, pd.DataFrame] = field(default_factory=dict)
     _cells: np.ndarray = field(init=False)  # count, A, B, difference
 
     def __post_init__(self) -> None:
-        self._cells = np.zeros((4, self.grid.size))
+        self.histograms, self._cells = Histograms(self.gas), np.zeros((4, self.grid.size))
+
+    @property
+    def gas(self) -> Gas:
+        return COLUMNS[self.column]
+
+    @property
+    def shown_per_difference(self) -> float:
+        """What turns a difference, in per cent or in DU, into the unit of the figures."""
+        return self.gas.shown_per_du if self.gas.reaches_zero else 1.0
 
     def add(self, matches: pd.DataFrame) -> None:
-        a, b, difference = (matches[name] for name in ("a_du", "b_du", "difference_percent"))
-        self.histograms.add(a.to_numpy(), b.to_numpy(), difference.to_numpy())
+        """``matches`` has cell, time, latitude, a_du and b_du, and may have A's geometry."""
+        a, b, shown = matches["a_du"], matches["b_du"], self.gas.shown_per_du
+        difference = a - b if self.gas.reaches_zero else 100 * (a / b - 1)
+        self.histograms.add(a * shown, b * shown, difference * self.shown_per_difference)
         for total, values in zip(self._cells, (1, a, b, difference), strict=True):
             np.add.at(total, matches["cell"].to_numpy(), np.asarray(values))
         moments = {"weight": 1.0, "a": a, "b": b, "aa": a * a, "ab": a * b, "bb": b * b}
@@ -101,13 +118,17 @@ class Comparison:
         sums = self._sums[name].sort_index()
         mean = sums.div(sums["weight"], axis=0)
         variances = (mean["aa"] - mean["a"] ** 2) * (mean["bb"] - mean["b"] ** 2)
-        variances = variances.where((variances > 1e-9) & (sums["matches"] >= LEAST_PAIRS_TO_CORRELATE))
-        table = {
-            "matches": sums["matches"].astype(int),
-            "a_du": mean["a"],
-            "b_du": mean["b"],
-            "mean_percent": mean["d"],
-            "std_percent": np.sqrt((mean["dd"] - mean["d"] ** 2).clip(lower=0)).where(sums["matches"] > 1),
+        varies = variances > (_LEAST_VARIATION**2 * mean["aa"]) * (_LEAST_VARIATION**2 * mean["bb"])
+        variances = variances.where(varies & (sums["matches"] >= LEAST_PAIRS_TO_CORRELATE))
+        spread = np.sqrt((mean["dd"] - mean["d"] ** 2).clip(lower=0)).where(sums["matches"] > 1)
+        table = {"matches": sums["matches"].astype(int), "a_du": mean["a"], "b_du": mean["b"]}
+        to_percent = 1.0
+        if self.gas.reaches_zero:
+            table |= {"mean_difference_du": mean["d"], "std_difference_du": spread}
+            to_percent = 100 / mean["b"].where(mean["b"] > 0)
+        table |= {
+            "mean_percent": mean["d"] * to_percent,
+            "std_percent": spread * to_percent,
             "correlation": (mean["ab"] - mean["a"] * mean["b"]) / np.sqrt(variances),
         }
         return pd.DataFrame(table).rename_axis(name).reset_index()
@@ -117,28 +138,26 @@ class Comparison:
 
     def headline(self) -> str:
         overall = self.overall()
-        spread = (
-            f" with a standard deviation of {overall['std_percent']:.2f} %" if overall["matches"] > 1 else ""
-        )
+        mean, spread = f"{overall['mean_percent']:+z.2f} %", f"{overall['std_percent']:.2f} %"
+        if self.gas.reaches_zero:
+            share = f" ({mean} of B)" if overall["b_du"] > 0 else ""
+            mean = f"{overall['mean_difference_du'] * self.gas.per_du:+z.2e} {self.gas.unit}{share}"
+            spread = f"{overall['std_difference_du'] * self.gas.per_du:.2e}"
+        spread = f" with a standard deviation of {spread}" if overall["matches"] > 1 else ""
         matched = "cell means" if self.hours is None else "cell overpasses"
-        mean, count = overall["mean_percent"], overall["matches"]
-        return f"A - B = {mean:+z.2f} %{spread}, over {count:,} matched {matched}"
+        return f"A - B = {mean}{spread}, over {overall['matches']:,} matched {matched}"
 
     def counts(self) -> np.ndarray:
         """The matches in each cell: (latitude, longitude)."""
         return self._cells[0].astype(np.int32).reshape(self.grid.shape)
 
     def maps(self) -> np.ndarray:
-        """Each cell's mean A, mean B and mean percent difference: (3, latitude, longitude)."""
+        """Each cell's mean A, mean B (DU) and mean difference: (3, latitude, longitude)."""
         return mean_where_counted(self._cells[1:], self._cells[0]).reshape(3, *self.grid.shape)
 
 
-def with_differences(matches: pd.DataFrame, grid: Grid) -> pd.DataFrame:
-    """Matches (cell, time, a_du, b_du) with their latitude and 100 (A - B) / B."""
-    return matches.assign(
-        latitude=grid.latitude_deg[matches["cell"] // grid.shape[1]],
-        difference_percent=100 * (matches["a_du"] / matches["b_du"] - 1),
-    )
+def with_latitude(matches: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    return matches.assign(latitude=grid.latitude_deg[matches["cell"] // grid.shape[1]])
 
 
 def compare(
@@ -147,6 +166,7 @@ def compare(
     grid: Grid,
     hours: float = 12.0,
     observer: Callable[[Swath, pd.DataFrame], None] | None = None,
+    column: str = O3.total,
 ) -> Comparison:
     """Match swaths that come in order of time; ``observer`` sees each swath of A with its matches.
 
@@ -155,20 +175,20 @@ def compare(
     if not 0 <= hours <= _MOST_HOURS:
         raise InputError(f"hours {hours:g}: must be from 0 to {_MOST_HOURS}")
     window = pd.Timedelta(hours=hours)
-    comparison = Comparison(grid, hours)
+    comparison = Comparison(grid, hours, column)
     unread, b_start = iter(b), None
     held: list[pd.DataFrame] = []
     a_times, b_times, overlap = [], [], False
     for swath in a:
-        cells = overpass_means(swath.pixels, grid).rename(columns={"ozone_total_column": "a_du"})
+        cells = overpass_means(swath.pixels, grid, column).rename(columns={"column_du": "a_du"})
         a_times += _ends(cells)
         earliest, latest = swath.start - window, a_times[-1] + window
         held = [earlier for earlier in held if _ends(earlier)[1] >= earliest]
         while (b_start is None or b_start <= latest) and (other := next(unread, None)):
-            b_start, means = other.start, overpass_means(other.pixels, grid)
+            b_start, means = other.start, overpass_means(other.pixels, grid, column)
             b_times += _ends(means)
             if b_times[-1] >= earliest:
-                held.append(means[["cell", "time"]].assign(b_du=means["ozone_total_column"]))
+                held.append(means[["cell", "time"]].assign(b_du=means["column_du"]))
         matches = cells.iloc[:0].assign(b_du=np.nan)
         if near := [means for means in held if _ends(means)[0] <= latest]:
             overlap = True
@@ -177,7 +197,7 @@ def compare(
                 cells, reference, on="time", by="cell", direction="nearest", tolerance=window
             )
             matches = matches.dropna(subset="b_du")
-        matches = with_differences(matches, grid)
+        matches = with_latitude(matches, grid)
         comparison.add(matches)
         if observer:
             observer(swath, matches)

@@ -14,28 +14,31 @@ from amfnet.data.level2.products import ProductFiles
 from amfnet.data.level3.grid import Grid, GriddedMean
 from amfnet.data.level3.reading import Level3Files
 from amfnet.errors import InputError
-from amfnet.validation.comparison import Comparison, with_differences
+from amfnet.validation.comparison import Comparison, with_latitude
 from amfnet.validation.gridding import daily_means, joined, regridded
 
 Product = ProductFiles | Level3Files
 
 
-def compare_means(a: Product, b: Product, grid: Grid, on_warning: Callable[[str], None]) -> Comparison:
+def compare_means(
+    a: Product, b: Product, grid: Grid, column: str, on_warning: Callable[[str], None]
+) -> Comparison:
     a_leads = _longest_days(a) >= _longest_days(b)
     leader, follower = (a, b) if a_leads else (b, a)
     assert isinstance(leader, Level3Files)
-    comparison, overlap, unlike = Comparison(grid, hours=None), False, []
+    comparison, overlap, unlike = Comparison(grid, None, column), False, []
+    gas = comparison.gas
     for leading, following in _in_step(leader, follower, grid):
         overlap = True
         if leading.day_count.max() != following.day_count.max() and _days(following) < _days(leading):
             unlike.append(leading)
-        a_du, b_du = (regridded(mean.value, grid).ravel() for mean in (leading, following))
+        a_du, b_du = (regridded(mean.value, grid).ravel() / gas.per_du for mean in (leading, following))
         if not a_leads:
             a_du, b_du = b_du, a_du
-        cell = np.flatnonzero((a_du > 0) & (b_du > 0))
+        cell = np.flatnonzero(np.minimum(a_du, b_du) >= gas.pixel_range_du[0])
         time = np.full(cell.size, leading.start, "datetime64[ns]")
         matches = pd.DataFrame({"cell": cell, "time": time, "a_du": a_du[cell], "b_du": b_du[cell]})
-        comparison.add(with_differences(matches, grid))
+        comparison.add(with_latitude(matches, grid))
     leading_name, following_name = "AB" if a_leads else "BA"
     if not overlap:
         (first, _), (_, stop) = leader.periods[0], leader.periods[-1]
@@ -50,7 +53,7 @@ def compare_means(a: Product, b: Product, grid: Grid, on_warning: Callable[[str]
     if unlike:
         on_warning(
             f"{following_name} covers only part of {len(unlike)} period(s) of {leading_name}, first from "
-            f"{unlike[0].start}, so the differences include the change of ozone with time"
+            f"{unlike[0].start}, so the differences include the change of {gas.word} with time"
         )
     return comparison
 
@@ -76,7 +79,8 @@ def _in_step(leader: Level3Files, follower: Product, grid: Grid) -> Iterator[tup
     if isinstance(follower, Level3Files):
         means = iter(follower)
     else:  # Gridded as the leader was. Files that do not say were made by pixel centres.
-        means = daily_means(follower, grid, weighting=leader.provenance.settings.get("weighting", "centre"))
+        weighting = leader.provenance.settings.get("weighting", "centre")
+        means = daily_means(follower, grid, follower.variable, weighting)
     unread = enumerate(leader)
     for wanted, members in groupby(means, period_holding):
         if wanted is not None:

@@ -28,7 +28,7 @@ PERIODS = ("all", "day", "month")
 WEIGHTINGS = ("footprint", "centre")
 _PERIOD_UNITS = {"day": "datetime64[D]", "month": "datetime64[M]"}
 #: The variable that holds the noise in a variable's uncertainty.
-NOISE = {"ozone_total_column": "ozone_uncertainty_fit"}
+NOISE = {"ozone_total_column": "ozone_uncertainty_fit", "no2_total_column": "no2_uncertainty_fit"}
 
 
 def mean_where_counted(total: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import xarray as xr
 
 from amfnet._runtime.progress import on_terminal
 from amfnet.data.level2.products import ProductFiles, Swath, expand
-from amfnet.data.level2.reader import OZONE
 from amfnet.data.level3.dataset import Provenance, Quantity, as_level3
 from amfnet.data.level3.grid import Grid
 from amfnet.data.level3.reading import Level3Files, is_level3
@@ -48,7 +47,7 @@ def open_swaths(
     if not 0 <= min_qa <= 1:
         raise InputError(f"min_qa {min_qa:g}: must be from 0 to 1")
     shown = partial(on_terminal, title="Reading level 2") if progress else iter
-    files = _WarningFiles(_listed(products), min_qa, warn_skipped, shown, variable or OZONE, corners)
+    files = _WarningFiles(_listed(products), min_qa, warn_skipped, shown, variable, corners)
     _logger.info("level 2: %s", files)
     return files
 

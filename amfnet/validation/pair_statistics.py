@@ -68,15 +68,15 @@ def grouped(pairs: pd.DataFrame, *keys: pd.Series) -> pd.DataFrame:
     return groups.agg(pairs="size", mean_percent="mean", std_percent="std").reset_index()
 
 
-def bin_centres(pairs: pd.DataFrame, name: str) -> pd.Series:
-    """The centre of each pair's bin of one of BINS. Latitude is the station's."""
+def bin_centres(pairs: pd.DataFrame, name: str, width: float | None = None) -> pd.Series:
+    """The centre of each pair's bin of one of BINS, or of another width. Latitude is the station's."""
     values = pairs["station_latitude" if name == "latitude" else name].astype(float)
-    width, end = BINS[name]
+    width, end = width or BINS[name][0], BINS[name][1]
     shift = 0.0
     if name == "ground_pixel":
         width, shift = np.ceil((np.ptp(values.to_numpy()) + 1) / _MOST_SCAN_BINS), 0.5
     index = np.floor(np.minimum(values, end - width / 2) / width + 1e-6)
-    return ((index + 0.5) * width - shift).round(6).rename(name)
+    return ((index + 0.5) * width - shift).round(12).rename(name)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from amfnet.data.gases import NO2, O3, Gas
 from amfnet.data.ground.stations import Ground, is_zenith_sky, of_types
 from amfnet.data.level2.products import ProductFiles
 from amfnet.errors import InputError
@@ -20,6 +21,9 @@ PAIR_COLUMNS = (
     "solar_zenith_angle", "viewing_zenith_angle", "cloud_fraction", "cloud_pressure", "qa_value",
     "file", "scanline", "ground_pixel",
 )  # fmt: skip
+#: NO2 changes within a city and within the hour, so its pairs must be far closer than ozone's.
+DEFAULT_CRITERIA = {O3: Criteria(), NO2: Criteria(radius_km=20.0, hours=0.5)}
+_COLUMN_BIN_DU = {O3: 25.0, NO2: 2e15 / NO2.per_du}
 
 
 def select_observations(
@@ -48,13 +52,16 @@ def select_observations(
     return observations, warnings
 
 
-def find_pairs(files: ProductFiles, observations: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
+def find_pairs(
+    files: ProductFiles, observations: pd.DataFrame, criteria: Criteria, gas: Gas = O3
+) -> pd.DataFrame:
     """Pairs with PAIR_COLUMNS; those that the product lacks are NaN."""
-    collocator = Collocator(observations, criteria)
+    collocator = Collocator(observations, criteria, gas)
     for swath in files:
         name = pd.Categorical.from_codes(np.zeros(len(swath.pixels), np.int8), [swath.path.name])
         collocator.add(swath.pixels.assign(file=name))
-    pairs = collocator.pairs().rename(columns={"ozone_total_column": "satellite_du"})
+    pairs = collocator.pairs()
+    pairs["satellite_du"] = pairs[gas.total] / gas.per_du
     pairs["difference_percent"] = statistics.difference_percent(pairs)
     return pairs.reindex(columns=PAIR_COLUMNS)
 
@@ -64,6 +71,7 @@ class Analysis:
     """The standard tables, each with the instrument types apart."""
 
     pairs: pd.DataFrame
+    gas: Gas = O3
 
     @cached_property
     def instruments(self) -> dict[str, pd.DataFrame]:
@@ -78,11 +86,11 @@ class Analysis:
 
     @cached_property
     def overall(self) -> dict[str, float]:
-        return statistics.describe(self.pairs)
+        return self._described(self.pairs)
 
     @cached_property
     def by_instrument(self) -> dict[str, dict[str, float]]:
-        return {name: statistics.describe(pairs) for name, pairs in self.instruments.items()}
+        return {name: self._described(pairs) for name, pairs in self.instruments.items()}
 
     @cached_property
     def slopes(self) -> dict[str, dict[str, statistics.Slope]]:
@@ -100,8 +108,9 @@ class Analysis:
     @cached_property
     def binned(self) -> dict[str, pd.DataFrame]:
         """Tables against each quantity that the product has."""
+        widths = {"ground_du": _COLUMN_BIN_DU[self.gas]}
         return {
-            name: self._grouped(statistics.bin_centres(self.pairs, name))
+            name: self._grouped(statistics.bin_centres(self.pairs, name, widths.get(name)))
             for name in statistics.BINS
             if self.pairs[name].notna().any()
         }
@@ -120,6 +129,12 @@ class Analysis:
     @cached_property
     def stations(self) -> pd.DataFrame:
         return statistics.rank_stations(self.pairs)
+
+    def _described(self, pairs: pd.DataFrame) -> dict[str, float]:
+        """A clean station's small columns inflate percentages of NO2, so it has plain differences too."""
+        difference = pairs["satellite_du"] - pairs["ground_du"]
+        plain = {f"{name}_difference_du": float(difference.agg(name)) for name in ("mean", "std", "median")}
+        return statistics.describe(pairs) | (plain if self.gas.reaches_zero else {})
 
     def _grouped(self, *keys: pd.Series) -> pd.DataFrame:
         return statistics.grouped(self.pairs, self.pairs["instrument"], *keys)

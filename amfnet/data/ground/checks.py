@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from amfnet.data.gases import O3, Gas
 from amfnet.data.ground.position import contradiction
 from amfnet.data.text.decoding import decode
 from amfnet.errors import InputError
 
-OZONE_RANGE_DU = (50.0, 800.0)  # wider than any column on record; anything outside marks a gap
+OZONE_RANGE_DU = O3.ground_range_du
 UNSPECIFIED = "Unspecified"
 
 # WOUDC observation codes by type. Dobson records use digits, Brewer records letters.
@@ -38,12 +39,12 @@ def _instrument(name: str) -> str:
     return next((known for known in _INSTRUMENTS if known.lower() in name.lower()), name or UNSPECIFIED)
 
 
-def _measured(path: Path, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _measured(path: Path, rows: pd.DataFrame, gas: Gas) -> tuple[pd.DataFrame, list[str]]:
     """The rows that have a column. Each must say where and when."""
-    measured = rows["ozone_du"].between(*OZONE_RANGE_DU)
-    limits = "{:g} to {:g} DU".format(*OZONE_RANGE_DU)
+    measured = rows[gas.ground_column].between(*gas.ground_range_du)
+    limits = "{:g} to {:g} {}".format(*(end * gas.per_du for end in gas.ground_range_du), gas.unit)
     if not measured.any():
-        raise InputError(f"{path}: has no ozone column from {limits}")
+        raise InputError(f"{path}: has no {gas.word} column from {limits}")
     gaps, rows = rows["line"][~measured], rows[measured]
     faults = {
         "has no station name": rows["station"] == "",
@@ -61,9 +62,9 @@ def _measured(path: Path, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     ]
 
 
-def checked(path: Path, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def checked(path: Path, rows: pd.DataFrame, gas: Gas = O3) -> tuple[pd.DataFrame, list[str]]:
     """The sound rows of ``Records``, tidied and with a column doubtful_position; and notes."""
-    rows, notes = _measured(path, rows)
+    rows, notes = _measured(path, rows, gas)
     rows = rows.assign(
         station=_each(rows["station"], lambda name: " ".join(unicodedata.normalize("NFC", name).split())),
         instrument=_each(rows["instrument"], _instrument),

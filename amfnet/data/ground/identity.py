@@ -112,15 +112,15 @@ def one_name_each(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return rows, notes
 
 
-def without_copies(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def without_copies(rows: pd.DataFrame, column: str = "ozone_du") -> tuple[pd.DataFrame, list[str]]:
     """Each observation once; and notes on what may still be there twice."""
-    rows = rows.drop_duplicates([*_MOMENT, "latitude", "longitude", "ozone_du"], ignore_index=True)
+    rows = rows.drop_duplicates([*_MOMENT, "latitude", "longitude", column], ignore_index=True)
     notes = []
     repeated = rows[rows.duplicated(_MOMENT, keep=False)]
     # Two instruments of a type are told apart by their series.
     by_moment = repeated.groupby([*_MOMENT, "series"], dropna=False)
     clashing = repeated[
-        (by_moment["file"].transform("nunique") > 1) & (by_moment["ozone_du"].transform("nunique") > 1)
+        (by_moment["file"].transform("nunique") > 1) & (by_moment[column].transform("nunique") > 1)
     ]
     for station, own in clashing.groupby("station"):
         files = " and ".join(own["file"].unique()[:2])
@@ -130,7 +130,7 @@ def without_copies(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         )
 
     same = rows.assign(latitude=rows["latitude"].round(1), longitude=rows["longitude"].round(1))
-    values = ["instrument", "latitude", "longitude", "date", "ozone_du"]
+    values = ["instrument", "latitude", "longitude", "date", column]
     same = same.drop_duplicates(["station", *values])
     same = same[same.duplicated(values, keep=False)]
     first_name = same.groupby(values)["station"].transform("first")

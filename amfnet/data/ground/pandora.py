@@ -1,4 +1,4 @@
-"""Level-2 files of the Pandonia Global Network: direct-sun total ozone from Pandora spectrometers.
+"""Level-2 files of the Pandonia Global Network: direct-sun total ozone and NO2 from Pandora spectrometers.
 
 Lines of ``name: value`` describe the site. Then a line for each column says what it holds, with its unit in
 square brackets, and a rule of dashes opens the rows.
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from amfnet.data.gases import NO2, NO2_COLUMN, O3, Gas
 from amfnet.data.ground.local_time import local_date
 from amfnet.data.ground.records import Records
 from amfnet.data.text import cells
@@ -23,32 +24,35 @@ from amfnet.errors import InputError
 USABLE_FLAGS = (0, 1, 10, 11)
 
 _COLUMN_LINE = re.compile(r"^Column \d+: *([^,:\n]*).*\n", re.MULTILINE)
-_COLUMNS = {
-    "time": Column("utdateandtime.*"),
-    "ozone": Column("ozonetotalverticalcolumnamount", OZONE_COLUMN),
-    "quality flag": Column("l2dataqualityflagforozone"),
-}
+#: What the files call each gas, and the units of its column.
+_GASES = {O3: ("ozone", OZONE_COLUMN), NO2: ("nitrogen dioxide", NO2_COLUMN)}
 
 
 def is_pandora(text: str) -> bool:
     return re.search(r"^Column 1: *UT date and time", text[:20_000], re.MULTILINE) is not None
 
 
-def read_pandora(path: Path, text: str) -> Records:
+def read_pandora(path: Path, text: str, gas: Gas = O3) -> Records:
+    word, quantity = _GASES[gas]
     described = list(_COLUMN_LINE.finditer(text + "\n", endpos=200_000))
     names = [found[1].strip() for found in described]
     gases = [found[1] for name in names if (found := re.match(r"(.+?) total vertical column amount", name))]
-    if "ozone" not in map(str.casefold, gases):
+    if word not in map(str.casefold, gases):
         held = " and ".join(gases[:1]).lower() or "no total column"
-        raise InputError(f"{path}: is a Pandora file of {held}, not of total ozone")
+        raise InputError(f"{path}: is a Pandora file of {held}, not of total {gas.word}")
     site = {
         key(name): value.strip() for name, value in re.findall(r"(.*?):(.*)", text[: described[0].start()])
     }
     body = text[described[-1].end() :]
     first_line = text.count("\n", 0, described[-1].end()) + 1
     body = re.sub(r"\A-+", "", body)
+    columns = {
+        "time": Column("utdateandtime.*"),
+        word: Column(f"{key(word)}totalverticalcolumnamount", quantity),
+        "quality flag": Column(f"l2dataqualityflagfor{key(word)}"),
+    }
     table = Table(
-        path, names, lambda: split_rows(body, " ", first_line), _COLUMNS, list(_COLUMNS), exact_width=True
+        path, names, lambda: split_rows(body, " ", first_line), columns, list(columns), exact_width=True
     )
     table.refuse_misfits()
     position = [site.get(f"location{name}deg", "") for name in ("latitude", "longitude")]
@@ -69,7 +73,7 @@ def read_pandora(path: Path, text: str) -> Records:
         "longitude": longitude,
         "date": local_date(time, np.nan_to_num(longitude)),
         "time": time,
-        "ozone_du": table.numbers("ozone"),
+        gas.ground_column: table.numbers(word),
         "obs_code": "DS",
         "daily_mean": False,
         "line": table.lines,

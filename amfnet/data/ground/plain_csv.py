@@ -1,4 +1,4 @@
-"""Ground observations in a plain table: station, latitude, longitude, date, ozone_du."""
+"""Ground observations in a plain table: station, latitude, longitude, date, and ozone_du or no2."""
 
 import re
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from amfnet.data.gases import NO2, NO2_COLUMN, O3, Gas
 from amfnet.data.ground.local_time import hours_of_day, local_date, time_on_day
 from amfnet.data.ground.records import Records
 from amfnet.data.text import cells
@@ -21,19 +22,25 @@ _COLUMNS = {
     "latitude": Column("lat(itude)?", LATITUDE, near="lat"),
     "longitude": Column("lon(g|gitude)?", LONGITUDE, near="lon|lng"),
     "date": Column("date(time)?", near="date|day"),
-    "ozone_du": Column("(total|column)?(ozone|o3)", OZONE_COLUMN, near="ozone|o3|toc"),
     "instrument": Column("instrument(type)?", near="^instr"),
     "time": Column("(utc)?time(utc)?", near="time|utc|hour"),
     "obs_code": Column("obs(code|type)", near="obs.*(code|type|mode)|^(mode|code|type)$"),
 }
-_REQUIRED = ("station", "latitude", "longitude", "date", "ozone_du")
+_MEASURED = {
+    O3: ("ozone_du", Column("(total|column)?(ozone|o3)", OZONE_COLUMN, near="ozone|o3|toc")),
+    NO2: ("no2", Column("(total)?no2(total)?(column)?", NO2_COLUMN, near="no2|nitrogen")),
+}
+_REQUIRED = ("station", "latitude", "longitude", "date")
 _OTHER_ZONE = re.compile(r"\b(local|lt|lst|bst|jst|ist|[cemp][esd]{1,2}t|(utc|gmt) ?[+-] ?0?[1-9])")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|UTC|[+-]\d\d:?\d\d)?$")
 
 
-def read_ground_csv(source: Path | pd.DataFrame) -> Records:
+def read_ground_csv(source: Path | pd.DataFrame, gas: Gas = O3) -> Records:
+    """A column that names no unit is in that of the gas's level 2."""
+    measured, column = _MEASURED[gas]
+    columns, required = _COLUMNS | {measured: column}, (*_REQUIRED, measured)
     is_frame = isinstance(source, pd.DataFrame)
-    table = frame_table(source, _COLUMNS, _REQUIRED) if is_frame else read_table(source, _COLUMNS, _REQUIRED)
+    table = frame_table(source, columns, required) if is_frame else read_table(source, columns, required)
     for name in ("date", "time"):
         timed = name == "time" or any(":" in _MIDNIGHT.sub("", cell) for cell in table.texts(name))
         if name in table and timed and _OTHER_ZONE.search(table.header(name).casefold()):
@@ -46,7 +53,7 @@ def read_ground_csv(source: Path | pd.DataFrame) -> Records:
         "longitude": longitude,
         "date": date,
         "time": time,
-        "ozone_du": table.numbers("ozone_du"),
+        gas.ground_column: table.numbers(measured, unstated=1 / gas.per_du),
         "daily_mean": False,
         "line": table.lines,
     }

@@ -19,7 +19,7 @@ class Records:
     """Observations as one table of a file gives them, unchecked.
 
     ``rows`` has the columns station, station_id (or nothing), instrument, latitude, longitude, date (the
-    local day), time (UTC, or NaT), ozone_du, obs_code, daily_mean and line.
+    local day), time (UTC, or NaT), ozone_du or no2_du, obs_code, daily_mean and line.
     """
 
     rows: pd.DataFrame

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from amfnet.data.gases import O3, Gas
 from amfnet.data.ground import extcsv, identity, sondes
 from amfnet.data.ground.checks import OBSERVATION_TYPES, OZONE_RANGE_DU, checked
 from amfnet.data.ground.pandora import is_pandora, read_pandora
@@ -20,18 +21,13 @@ from amfnet.errors import InputError
 
 __all__ = ["OZONE_RANGE_DU", "Ground", "is_zenith_sky", "of_types", "read_ground"]
 
-_COLUMN_TYPES = {
-    "station": str, "instrument": str, "latitude": float, "longitude": float, "date": "datetime64[ns]",
-    "time": "datetime64[ns]", "ozone_du": float, "obs_code": str, "doubtful_position": bool,
-}  # fmt: skip
-
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Ground:
     """``observations`` has the columns station, instrument, latitude, longitude, date (the local day),
-    time (UTC, or NaT), ozone_du, obs_code (empty if the table gives none) and doubtful_position.
+    time (UTC, or NaT), ozone_du or no2_du, obs_code (empty if the table gives none) and doubtful_position.
 
     It has no rows if the files hold only sondes.
     """
@@ -55,14 +51,14 @@ class Ground:
         return replace(self, observations=kept, warnings=[*self.warnings, message])
 
 
-def read_ground(path: str | Path | pd.DataFrame) -> Ground:
+def read_ground(path: str | Path | pd.DataFrame, gas: Gas = O3) -> Ground:
     """Read a file, every file below a folder, or a DataFrame with the columns of a plain CSV file.
 
-    Raises InputError only if nothing can be read.
+    A file of another gas is skipped. Raises InputError only if nothing can be read.
     """
     if isinstance(path, pd.DataFrame):
-        own_tables, notes = _station_tables(Path(frames.NAME), [read_ground_csv(path)])
-        observations, on_stations = _joined(own_tables)
+        own_tables, notes = _station_tables(Path(frames.NAME), [read_ground_csv(path, gas)], gas)
+        observations, on_stations = _joined(own_tables, gas)
         return Ground(observations, [], notes + on_stations, [])
     path = Path(path)
     if not path.exists():
@@ -72,11 +68,13 @@ def read_ground(path: str | Path | pd.DataFrame) -> Ground:
     for file in _files_below(path) if path.is_dir() else [path]:
         try:
             text = decode(file)
+            if gas is not O3 and (sondes.is_sonde(text) or extcsv.is_extcsv(text)):
+                raise InputError(f"{file}: is a sonde or a WOUDC file, which holds no total {gas.word}")
             if sondes.is_sonde(text):
                 own_flights, notes = sondes.read_sondes(file, text)
                 flights += own_flights
             else:
-                own_tables, notes = _station_tables(file, _records(file, text))
+                own_tables, notes = _station_tables(file, _records(file, text, gas), gas)
                 tables += own_tables
         except InputError as error:
             skipped.append(str(error))
@@ -90,7 +88,7 @@ def read_ground(path: str | Path | pd.DataFrame) -> Ground:
         raise InputError(
             f"{path}: no file could be read ({causes})" if skipped else f"{path}: holds no files"
         )
-    observations, on_stations = _joined(tables)
+    observations, on_stations = _joined(tables, gas)
     flights, on_flights = sondes.each_flight_once(flights)
     _log.info(
         "%s: %d observations and %d sondes in %d files", path, len(observations), len(flights), len(files)
@@ -118,14 +116,14 @@ def _files_below(folder: Path) -> list[Path]:
     )
 
 
-def _records(path: Path, text: str) -> list[Records]:
+def _records(path: Path, text: str, gas: Gas) -> list[Records]:
     if extcsv.is_extcsv(text):
         return read_woudc(extcsv.read_sections(path, text))
-    return [read_pandora(path, text) if is_pandora(text) else read_ground_csv(path)]
+    return [read_pandora(path, text, gas) if is_pandora(text) else read_ground_csv(path, gas)]
 
 
 def _station_tables(
-    path: Path, records: list[Records]
+    path: Path, records: list[Records], gas: Gas
 ) -> tuple[list[tuple[Path, Edition | None, pd.DataFrame]], list[str]]:
     """The checked rows of each edition in a file, and notes."""
     editions = list(dict.fromkeys(own.edition for own in records))
@@ -133,19 +131,27 @@ def _station_tables(
         own.rows.assign(edition=editions.index(own.edition), series=str(own.edition and own.edition.series))
         for own in records
     ]
-    rows, notes = checked(path, pd.concat(numbered, ignore_index=True))
+    rows, notes = checked(path, pd.concat(numbered, ignore_index=True), gas)
     tables = [
         (path, editions[number], rows[rows["edition"] == number]) for number in rows["edition"].unique()
     ]
     return tables, [note for own in records for note in own.notes] + notes
 
 
-def _joined(tables: list[tuple[Path, Edition | None, pd.DataFrame]]) -> tuple[pd.DataFrame, list[str]]:
+def _joined(
+    tables: list[tuple[Path, Edition | None, pd.DataFrame]], gas: Gas
+) -> tuple[pd.DataFrame, list[str]]:
+    types = {
+        "station": str, "instrument": str, "latitude": float, "longitude": float, "date": "datetime64[ns]",
+        "time": "datetime64[ns]", gas.ground_column: float, "obs_code": str, "doubtful_position": bool,
+    }  # fmt: skip
     if not tables:
-        return pd.DataFrame(columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES), []
+        return pd.DataFrame(columns=list(types)).astype(types), []
     rows, on_editions = identity.latest_editions(tables)
     rows, on_names = identity.one_name_each(rows)
     # One file's times can show that a position is wrong in all.
     at_position = rows.groupby(["station", "latitude", "longitude"])["doubtful_position"]
-    rows, on_copies = identity.without_copies(rows.assign(doubtful_position=at_position.transform("any")))
-    return rows[list(_COLUMN_TYPES)], on_editions + on_names + on_copies
+    rows, on_copies = identity.without_copies(
+        rows.assign(doubtful_position=at_position.transform("any")), gas.ground_column
+    )
+    return rows[list(types)], on_editions + on_names + on_copies

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from amfnet.data.discovery import implementations
+from amfnet.data.gases import COLUMNS, NO2, own_column
 from amfnet.data.level2 import readers
 from amfnet.data.level2.files import is_simulated
 from amfnet.data.level2.quantities import in_standard_unit
@@ -36,6 +37,7 @@ OPTIONAL = (
     "cloud_fraction",
     "cloud_pressure",
     "ozone_uncertainty_fit",
+    "no2_uncertainty_fit",
 )
 BOUNDS = ("latitude_bounds", "longitude_bounds")
 
@@ -54,6 +56,11 @@ class _Contents:
     #: The file is in amfnet's own CF layout, so that it needs no reshaping.
     native: bool = False
 
+    @property
+    def column(self) -> str:
+        """The product's own vertical column."""
+        return own_column(self.variables) or OZONE
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -62,6 +69,7 @@ class Summary:
     start: np.datetime64
     simulated: bool
     made: str  #: when it was written, in ISO 8601; empty if it does not say
+    columns: tuple[str, ...]  #: those of ``gases.COLUMNS`` that it has
 
 
 def open_level2(path: str | Path) -> xr.Dataset:
@@ -72,8 +80,8 @@ def open_level2(path: str | Path) -> xr.Dataset:
     A file that cannot be used raises InputError.
     """
     with _opened(path) as contents:
-        sizes = _sizes_of(contents, OZONE)
-        most = max(contents.variables[OZONE].size * _MOST_PER_PIXEL, MAX_SCANLINE_VALUES)
+        sizes = _sizes_of(contents, contents.column)
+        most = max(contents.variables[contents.column].size * _MOST_PER_PIXEL, MAX_SCANLINE_VALUES)
         for name, variable in contents.variables.items():
             if variable.size > most:
                 raise InputError(f"{path}: {name} has {variable.size:,} values, above the limit of {most:,}")
@@ -107,14 +115,15 @@ def open_product(level2: Level2, variable: str = OZONE, corners: bool = True) ->
     return product.rename({product[BOUNDS[0]].dims[-1]: "corner"}) if BOUNDS[0] in product else product
 
 
-def summarise(level2: Level2, variable: str = OZONE) -> Summary:
-    """Raises InputError for most of the faults that ``open_product`` would find."""
+def summarise(level2: Level2, variable: str | None = OZONE) -> Summary:
+    """Raises InputError for most of the faults that ``open_product`` would find. None is its own column."""
     with _opened(level2) as contents:
-        _sizes_of(contents, variable)
+        _sizes_of(contents, variable or contents.column)
     times, attrs = contents.time.values, contents.attrs
     stamps = re.findall(r"\d{4}-\d\d-\d\dT[\d:]+", f"{attrs.get('date_created')} {attrs.get('history')}")
     known = times[~np.isnat(times)]
-    return Summary(known.min(), is_simulated(attrs), min(stamps, default=""))
+    columns = tuple(name for name in COLUMNS if name in contents.variables)
+    return Summary(known.min(), is_simulated(attrs), min(stamps, default=""), columns)
 
 
 @cache
@@ -135,7 +144,10 @@ def _opened(level2: Level2) -> Iterator[_Contents]:
             attrs = attrs | {"product": reader.product}
             attrs |= {key: value for key, value in source.attributes().items() if key == "date_created"}
         variables = {name: without_time_axis(variable) for name, variable in reader.variables().items()}
-        pixel_sizes(variables[OZONE], OZONE, level2)  # Before the times, which may be as many.
+        column = own_column(variables)
+        if column is None:
+            raise InputError(f"{level2}: its column does not hold numbers")
+        pixel_sizes(variables[column], column, level2)  # Before the times, which may be as many.
         time = _valid(without_time_axis(reader.time()), level2)
         yield _Contents(str(level2), variables, time, attrs, native=isinstance(reader, AmfnetCf))
 
@@ -145,7 +157,10 @@ def _reader_of(source: Source) -> ProductReader:
         if reader.identifies(source):
             return reader(source)
     others = ", ".join(sorted(reader.product for reader in product_readers() if reader.instrument))
-    raise InputError(f"{source.path}: not a level-2 ozone file: it has no {OZONE}, and is none of {others}")
+    raise InputError(
+        f"{source.path}: not a level-2 ozone file, nor NO2: it has no {OZONE} or {NO2.total}, "
+        f"and is none of {others}"
+    )
 
 
 def _of_dataset(level2: xr.Dataset) -> _Contents:
@@ -172,7 +187,7 @@ def _valid(time: xr.Variable, source: object) -> xr.Variable:
 def _sizes_of(contents: _Contents, variable: str) -> dict[Hashable, int]:
     """The dimensions of a variable that must be there."""
     if variable not in contents.variables:
-        column = contents.variables.get(OZONE)
+        column = contents.variables.get(contents.column)
         held = [name for name, own in contents.variables.items() if column is None or own.dims == column.dims]
         raise InputError(f"{contents.name}: has no {variable}; it has {', '.join(sorted(held))}")
     return pixel_sizes(contents.variables[variable], variable, contents.name)

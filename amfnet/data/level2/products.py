@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from amfnet.data.gases import COLUMNS, own_column
 from amfnet.data.level1.layout import PIXEL
 from amfnet.data.level2.opening import Level2, Summary, open_product, summarise
-from amfnet.data.level2.quantities import OZONE_RANGE_DU
 from amfnet.data.level2.reader import OZONE, SUFFIXES
 from amfnet.data.level2.repeats import RepeatFinder
 from amfnet.errors import InputError
@@ -39,8 +39,9 @@ def good_pixels(product: xr.Dataset, min_qa: float = 0.5, variable: str = OZONE)
         if name not in PIXEL and set(own.dims) <= set(PIXEL)
     }
     good = np.isfinite(arrays[variable]) & ~np.isnat(arrays["time"])
-    if variable == OZONE:
-        good &= (arrays[OZONE] >= OZONE_RANGE_DU[0]) & (arrays[OZONE] <= OZONE_RANGE_DU[1])
+    if gas := COLUMNS.get(variable):
+        least, most = np.multiply(gas.pixel_range_du, gas.per_du)
+        good &= (arrays[variable] >= least) & (arrays[variable] <= most)
     good &= (np.abs(arrays["latitude"]) <= 90) & (np.abs(arrays["longitude"]) <= 360)
     if "qa_value" in arrays:
         good &= arrays["qa_value"] >= min_qa - _QA_SLACK
@@ -70,7 +71,8 @@ class _Entry:
 class ProductFiles:
     """Level-2 files, folders, patterns or Datasets. Iteration reads one at a time, in order of time.
 
-    ``variable`` is the one that a pixel must have; None stands for the total column.
+    ``variable`` is the one that a pixel must have; None stands for the files' own column: ozone's if
+    any has that.
     ``corners=False`` saves reading the pixels' corners.
 
     A file that cannot be read is passed to ``on_skip`` and listed in ``skipped``. A pixel that an earlier
@@ -94,7 +96,9 @@ class ProductFiles:
         self._entries: list[_Entry] = []
         for path, level2 in self._each_once(sources):
             with self._skipping():
-                self._entries.append(_Entry(path, level2, summarise(level2, self.variable)))
+                self._entries.append(_Entry(path, level2, summarise(level2, variable)))
+        if variable is None:
+            self._choose_column()
         if not self._entries and len(self.skipped) == 1:  # One line says it all.
             raise InputError(f"{self.skipped[0]}; {_NONE_READ}")
         self._on_skip = on_skip
@@ -143,8 +147,15 @@ class ProductFiles:
             raise InputError(_NONE_READ)
         if not any_pixel:
             others = f" and {len(self._entries) - 1} more" if len(self._entries) > 1 else ""
-            what = "a column" if self.variable == OZONE else self.variable
+            what = "a column" if self.variable in COLUMNS else self.variable
             raise InputError(f"{self.paths[0]}{others}: no pixel has {what} with qa_value >= {self.min_qa:g}")
+
+    def _choose_column(self) -> None:
+        held = {name for entry in self._entries for name in entry.summary.columns}
+        self.variable = own_column(held) or OZONE
+        for entry in [entry for entry in self._entries if self.variable not in entry.summary.columns]:
+            self._entries.remove(entry)
+            self.skipped.append(f"{entry.path}: has {entry.summary.columns[0]}, and no {self.variable}")
 
     def _each_once(self, sources: Iterable[Level2]) -> Iterator[tuple[Path, Level2]]:
         seen: set[Path] = set()
@@ -168,6 +179,8 @@ class ProductFiles:
             product = open_product(entry.level2, self.variable, self._corners)
             if "product" in product.attrs and "qa_value" not in product:
                 self._warn(f"{entry.path}: has lost its qa_value, so every pixel with a value is used")
+            elif self.min_qa < (advised := product.attrs.get("advised_qa", 0)):
+                self._warn(f"the makers of {product.attrs.get('product')} advise --min-qa {advised:g}")
             return product
         self._entries.remove(entry)
         return None

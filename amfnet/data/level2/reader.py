@@ -25,6 +25,8 @@ class ProductReader(ABC):
     instrument: ClassVar[str] = ""
     #: The credit for its data.
     credit: ClassVar[str] = ""
+    #: The least qa_value that its makers advise, if that is above amfnet's default.
+    advised_qa: ClassVar[float | None] = None
 
     def __init__(self, source: Source) -> None:
         self.source, self.path = source, source.path
@@ -48,7 +50,8 @@ class ProductReader(ABC):
 
     def attributes(self) -> dict[str, Any]:
         """The global attributes that level 2 has, as far as they apply."""
-        return {"instrument": self.instrument, "input_source": self.credit}
+        advice = {"advised_qa": self.advised_qa} if self.advised_qa else {}
+        return {"instrument": self.instrument, "input_source": self.credit} | advice
 
     def load(self, name: str, axes: tuple[str, ...] | None = None) -> xr.Variable:
         """A variable of pixels, read whole."""

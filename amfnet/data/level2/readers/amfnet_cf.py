@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from amfnet.data.gases import COLUMNS
 from amfnet.data.level2.files import FORMAT_VERSION
-from amfnet.data.level2.reader import OZONE, ProductReader
+from amfnet.data.level2.reader import ProductReader
 from amfnet.data.netcdf.source import Source
 from amfnet.data.netcdf.times import stated_times
 from amfnet.errors import InputError
@@ -32,7 +33,7 @@ class AmfnetCf(ProductReader):
     @classmethod
     def identifies(cls, source: Source) -> bool:
         # Sentinel-5P's ozone profile has a column of this name too, and loses its groups in xarray.
-        return OZONE in source and "delta_time" not in source
+        return any(name in source for name in COLUMNS) and "delta_time" not in source
 
     def time(self) -> xr.Variable:
         counts = self.load("time")

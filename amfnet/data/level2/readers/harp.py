@@ -4,15 +4,21 @@ from typing import Any
 
 import xarray as xr
 
+from amfnet.data.gases import COLUMNS
 from amfnet.data.level2.fields import FIELDS, GEOLOCATION
-from amfnet.data.level2.reader import OZONE, ProductReader
+from amfnet.data.level2.reader import ProductReader
 from amfnet.data.level2.readers.amfnet_cf import check_version
 from amfnet.data.netcdf.lazy import derived
 from amfnet.data.netcdf.source import Source
 from amfnet.data.netcdf.times import stated_times
 from amfnet.errors import InputError
 
-_HARP_NAMES = {name: field.harp for name, field in (GEOLOCATION | FIELDS).items() if field.harp}
+_NO2 = "NO2_column_number_density"
+_HARP_NAMES = {name: field.harp for name, field in (GEOLOCATION | FIELDS).items() if field.harp} | {
+    "no2_total_column": _NO2,
+    "no2_tropospheric_column": f"tropospheric_{_NO2}",
+    "no2_stratospheric_column": f"stratospheric_{_NO2}",
+}
 _DIMENSIONS = {"time": "pixel", "vertical": "layer", "independent_4": "corner"}
 #: How amfnet and HARP describe a validity that is qa_value in per cent. Other products' is a set of flags.
 _PER_CENT_MARKS = ("qa_value", "continuous quality descriptor")
@@ -27,7 +33,7 @@ class Harp(ProductReader):
 
     @classmethod
     def identifies(cls, source: Source) -> bool:
-        return _HARP_NAMES[OZONE] in source
+        return any(_HARP_NAMES[name] in source for name in COLUMNS)
 
     def time(self) -> xr.Variable:
         name = (
@@ -41,8 +47,8 @@ class Harp(ProductReader):
     def variables(self) -> dict[str, xr.Variable]:
         names = _HARP_NAMES | {"ground_pixel": "scan_subindex"}
         variables = {name: self._variable(own) for name, own in names.items() if own in self.source}
-        validity = f"{_HARP_NAMES[OZONE]}_validity"
-        if validity in self.source:
+        validities = (f"{_HARP_NAMES[name]}_validity" for name in COLUMNS)
+        if validity := next((name for name in validities if name in self.source), None):
             per_cent = self._variable(validity)
             if not any(mark in per_cent.attrs["long_name"] for mark in _PER_CENT_MARKS):
                 raise InputError(
