@@ -76,7 +76,8 @@ def inspect(
     """
     measured_slit = read_slit(slit) if slit else None
     if isinstance(level1, str | os.PathLike):
-        dataset, refusal = _even_with_bad_units(partial(open_files, Level1Files(level1, irradiance, clouds)))
+        files = Level1Files(Path(level1), irradiance, clouds)
+        dataset, refusal = _even_with_bad_units(partial(open_files, files))
         with dataset:
             return Inspection(examine(dataset, measured_slit, refusal))
     if irradiance or clouds:

@@ -64,7 +64,8 @@ def _draw_scatter(axes: Axes, histograms: Histograms) -> None:
         bins = np.arange(low, high + step, step)
         density = np.histogram2d(a, b, bins, weights=counts)[0]
         mesh = axes.pcolormesh(bins, bins, density, norm=LogNorm(1, max(density.max(), 10)))
-        axes.figure.colorbar(mesh, ax=axes, label="Matches", format=LogFormatter())
+        bar = axes.figure.colorbar(mesh, ax=axes, format=LogFormatter())
+        bar.ax.set_title("Matches", loc="center", fontsize=9)
     else:
         axes.plot(b, a, "o", alpha=0.6, markeredgewidth=0)
     axes.plot([low, high], [low, high], color="#333333", linewidth=0.7)

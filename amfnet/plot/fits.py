@@ -1,6 +1,7 @@
 """One pixel's DOAS fit, term by term."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,8 +23,14 @@ _TERMS = {
     "no2": ("NO₂", "DU"),
     "ring": ("Ring effect", ""),
 }
-_MEASURED = {"color": "#333333", "marker": ".", "markersize": 3, "linewidth": 0.6, "label": "Measured"}
-_FITTED = {"color": COLOURS[1], "label": "Fitted"}
+_MEASURED: dict[str, Any] = {
+    "color": "#333333",
+    "marker": ".",
+    "markersize": 3,
+    "linewidth": 0.6,
+    "label": "Measured",
+}
+_FITTED: dict[str, Any] = {"color": COLOURS[1], "label": "Fitted"}
 
 
 def pixel_fit(

@@ -164,15 +164,18 @@ def station_map(analysis: Analysis) -> Figure:
 
 
 def station_series(analysis: Analysis) -> Iterator[tuple[list[str], Figure]]:
-    """Figures with a row for each station, from north to south, and the names of the stations in each."""
+    """Figures with a row for each station that has several days, from north to south, and their names."""
     by_station = analysis.gas.shown(analysis.pairs).groupby("station")
-    latitudes = by_station["station_latitude"].median().sort_values(ascending=False)
+    latitudes = (
+        by_station["station_latitude"].median()[by_station["date"].nunique() > 1].sort_values(ascending=False)
+    )
     styles = dict(_series(analysis))
     for start in range(0, len(latitudes), _STATIONS_IN_FIGURE):
         page = latitudes.iloc[start : start + _STATIONS_IN_FIGURE]
         height = _STATION_ROW_INCHES * len(page)
         # Fixed margins: a network has hundreds of panels, and fitting a layout would double their cost.
-        figure = Figure(figsize=(10, height), layout="none")
+        figure = Figure(figsize=(10, height))
+        figure.set_layout_engine("none")
         margins = {"left": 0.065, "right": 0.985, "top": 1 - 0.3 / height, "bottom": 0.42 / height}
         rows = figure.subplots(
             len(page), 2, squeeze=False, gridspec_kw=margins | {"hspace": 0.55, "wspace": 0.17}
@@ -190,7 +193,7 @@ def _draw_station(
     look: dict[str, Any] = {"ls": "", "ms": 4.5 if len(pairs) < 100 else 2.2}
     for instrument, own in pairs.groupby("instrument"):
         other = {"color": "#888888", "marker": "v", "label": plain_label(str(instrument)[:40])}
-        style = styles.get(str(instrument), other) | look | {"markeredgewidth": 0}
+        style: dict[str, Any] = styles.get(str(instrument), other) | look | {"markeredgewidth": 0}
         columns.plot(own["date"], own["ground_du"], **style)
         differences.plot(own["date"], own["difference_percent"], **style)
     columns.plot(pairs["date"], pairs["satellite_du"], "k+", markeredgewidth=0.6, label="Satellite", **look)

@@ -45,6 +45,8 @@ def station_sections(analysis: Analysis, ground: Ground, criteria: Criteria) -> 
     """Call it inside ``figure_style``."""
     series: list[Any] = ["Each station's columns, and satellite \N{MINUS SIGN} ground, from north to south."]
     series += [Picture(figure, "; ".join(names)) for names, figure in figures.station_series(analysis)]
+    if single := int((analysis.pairs.groupby("station")["date"].nunique() == 1).sum()):
+        series.append(f"{single} station(s) have pairs on one day only, and so no series.")
     return [
         _result(analysis, criteria),
         _dependences(analysis),

@@ -175,7 +175,7 @@ class ProductFiles:
                     yield path, path
 
     def _read(self, entry: _Entry) -> xr.Dataset | None:
-        with self._skipping():
+        with self._skipping(lone=len(self._entries) == 1 and not self.skipped):
             product = open_product(entry.level2, self.variable, self._corners)
             if "product" in product.attrs and "qa_value" not in product:
                 self._warn(f"{entry.path}: has lost its qa_value, so every pixel with a value is used")
@@ -202,9 +202,11 @@ class ProductFiles:
             self.warnings.append(message)
 
     @contextmanager
-    def _skipping(self) -> Iterator[None]:
+    def _skipping(self, lone: bool = False) -> Iterator[None]:
         try:
             yield
         except InputError as error:
+            if lone:  # One line says it all.
+                raise InputError(f"{error}; {_NONE_READ}") from None
             self.skipped.append(str(error))
             self._on_skip(str(error))
