@@ -1,6 +1,7 @@
-"""The speed and memory targets: ``python -m benchmarks``, on an idle machine."""
+"""Speed and memory: ``python -m benchmarks``, on an idle machine. It takes the options of ``orbit``."""
 
 from benchmarks import amf, collocation, orbit
 
-for module in (amf, orbit, collocation):
-    module.main()
+orbit.main()
+amf.main()
+collocation.main()

@@ -1,147 +1,148 @@
-"""``amfnet retrieve`` as a whole process: speed, memory and start-up."""
+"""``amfnet retrieve`` as a whole process, side by side with an earlier version: speed, memory and start-up.
 
+    python -m benchmarks.orbit [--baseline REVISION|FOLDER] [--folder FOLDER]
+
+The orbits take 12 GB. With ``--folder`` they are kept there for the next run.
+"""
+
+import argparse
+import compileall
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import CubicSpline
-from scipy.optimize import least_squares
 
-from amfnet.data.level1.files import write_level1
-from amfnet.physics import ring
-from amfnet.physics.angles import relative_azimuth
-from amfnet.physics.layers import column_above
-from amfnet.physics.profiles import v7_profile
-from amfnet.physics.slit import Convolution, SuperGaussianSlit
-from amfnet.physics.spectra import malicet, no2_absorption
-from benchmarks.measure import best_time, show
-from benchmarks.table import TableAmf
+from amfnet.emulator.weights import Weights
+from amfnet.retrieval.quality import USABLE_QA
+from benchmarks import stages
+from benchmarks.by_pixel import scipy_pixels
+from benchmarks.measure import Usage, show, usage_of
+from benchmarks.orbit_files import ROWS, Orbit, write_orbits
 
-GRID = malicet().window
-ROWS, SCANLINES, SCIPY_PIXELS = 450, 2000, 200
-AMFNET = [sys.executable, "-m", "amfnet"]
-_BARE = ["irradiance", "slit_fwhm", "slit_shape", "surface_albedo", "surface_pressure", "land_fraction",
-         "cloud_fraction", "cloud_pressure", "cloud_albedo"]  # fmt: skip
-_READ = "import sys, netCDF4\nfor v in netCDF4.Dataset(sys.argv[1]).variables.values(): v[:]"
-# A child's peak memory starts from its parent's, so a small process stands in between.
-_PEAK = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
-
-
-def run(*command: object) -> tuple[float, float]:
-    """Seconds and peak MB of a process."""
-    start = time.perf_counter()
-    peak = subprocess.check_output([sys.executable, "-S", "-c", _PEAK, *map(str, command)])
-    return time.perf_counter() - start, int(peak) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+RELEASE = "bbdd4b1"
+CORES = 2
+_REPOSITORY = Path(__file__).parents[1]
+_AMFNET = [sys.executable, "-m", "amfnet"]  # takes the package in the working folder
+_SCIPY_ROW = 150
+_READ = """
+import sys, netCDF4
+def read(group):
+    for variable in group.variables.values():
+        variable.set_auto_maskandscale(False)
+        axis = variable.dimensions.index("scanline") if "scanline" in variable.dimensions else 0
+        for start in range(0, variable.shape[axis], 16):
+            variable[(slice(None),) * axis + (slice(start, start + 16),)]
+    for inner in group.groups.values():
+        read(inner)
+read(netCDF4.Dataset(sys.argv[1]))
+"""
 
 
-def scipy_pixels(row: xr.Dataset) -> tuple[float, float]:
-    """The customary way, pixel by pixel, on one core: pixels a second, and the rms error in per cent."""
-    row = row.isel(spectral_channel=(row["wavelength"] >= 325) & (row["wavelength"] <= 335))
-    grid, table = row["wavelength"].values, TableAmf()
-    slit = Convolution(
-        SuperGaussianSlit.symmetric(row["slit_fwhm"].values, row["slit_shape"].values), grid[None], GRID
+def checked_out(baseline: str, scratch: Path) -> Path:
+    """The folder itself, or a copy of that revision from git."""
+    if (Path(baseline) / "amfnet").is_dir():
+        return Path(baseline).resolve()
+    archive, tree = scratch / "baseline.zip", scratch / "baseline"
+    if subprocess.run(["git", "archive", "-o", archive, baseline], cwd=_REPOSITORY).returncode:
+        sys.exit(f"{baseline}: is neither a folder with amfnet nor a revision of this repository")
+    shutil.unpack_archive(archive, tree)
+    compileall.compile_dir(tree / "amfnet", quiet=1)
+    return tree
+
+
+def start_up(scratch: Path) -> None:
+    """Of a copy as pip would install it, but read-only, for a user who has no caches yet."""
+    site, home = scratch / "site", scratch / "home"
+    for source, target in (("amfnet", "amfnet"), ("weights", "amfnet/weights")):
+        shutil.copytree(_REPOSITORY / source, site / target, ignore=shutil.ignore_patterns("__pycache__"))
+    compileall.compile_dir(site, quiet=1)
+    for folder, _, _ in os.walk(site):
+        os.chmod(folder, 0o555)
+    caches = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "MPLCONFIGDIR"), str(home))
+    for name, arguments in (
+        ("amfnet demo, the first time", ["demo", "-o", scratch / "demo"]),
+        ("amfnet demo, again", ["demo", "-o", scratch / "again"]),
+        ("amfnet --help", ["--help"]),
+    ):
+        show(name, f"{usage_of([*_AMFNET, *arguments], site, caches).seconds:.2f} s")
+
+
+def retrieval(tree: Path, orbit: Orbit, layout: str, options: list[str], output: Path) -> Usage:
+    level1, *sun = orbit.inputs(layout)
+    files = [level1, *(["--irradiance", *sun] if sun else []), "-o", output, "--overwrite"]
+    output.unlink(missing_ok=True)
+    os.sync()  # The last output should not be written back during this run.
+    return usage_of([*_AMFNET, "retrieve", *files, "--workers", CORES, *options], tree)
+
+
+def soundness(output: Path, orbit: Orbit) -> str:
+    """A fast run counts only if its columns are right."""
+    with xr.open_dataset(output) as level2:
+        usable = level2["qa_value"].values >= USABLE_QA
+        error = (level2["ozone_total_column"].values / orbit.truth_du() - 1)[usable]
+    return f"{usable.mean():.1%}, {np.sqrt(np.mean(error**2)):.2%}"
+
+
+def side_by_side(baseline: Path, tenth: Orbit, whole: Orbit, layout: str, output: Path) -> float:
+    """Returns the pixels a second of ``spectral``."""
+    level1, pixels = whole.file(layout), ROWS * whole.scanlines
+    print(
+        f"\n{layout} layout, {ROWS} x {whole.scanlines}, {level1.stat().st_size / 1e9:.1f} GB, {CORES} cores"
     )
-    cold, warm = malicet()(GRID.grid_nm, 221.0), malicet()(GRID.grid_nm, 241.0)
-    absorbers = slit(np.array([cold, cold - warm, no2_absorption(GRID.grid_nm)]))[0]
-    filling = ring.ring_polynomial(slit(ring.ring_spectra(malicet(), GRID)))[0, :, :1]
-    design = np.hstack([-absorbers, filling, np.vander((grid - 330) / 5, 4)])
-    inverse, sun = np.linalg.pinv(design), np.log(row["irradiance"].values)
-    data = {
-        name: row[name].values.astype(float)
-        for name in row.data_vars
-        if name != "time" and "scanline" in row[name].dims
-    }
-
-    def column(pixel: dict[str, np.ndarray]) -> float:
-        spline = CubicSpline(grid, np.log(pixel["radiance"]))
-
-        def depth(move: np.ndarray) -> np.ndarray:
-            return spline(grid + move[0] + move[1] * (grid - 330) / 5) - sun
-
-        move = least_squares(lambda m: (y := depth(m)) - design @ (inverse @ y), [0, 0], method="lm").x
-        slant, _, _, share = (inverse @ depth(move))[:4]
-        scene = {
-            "solar_zenith_deg": pixel["solar_zenith_angle"],
-            "viewing_zenith_deg": pixel["viewing_zenith_angle"],
-            "relative_azimuth_deg": relative_azimuth(
-                pixel["solar_azimuth_angle"], pixel["viewing_azimuth_angle"]
-            ),
-            "latitude_deg": pixel["latitude"],
-            "land_fraction": pixel["land_fraction"],
-            "albedo": [pixel["surface_albedo"], pixel["cloud_albedo"]],
-            "pressure_hpa": [pixel["surface_pressure"], pixel["cloud_pressure"]],
-        }
-        scene = {name: np.broadcast_to(value, 2) for name, value in scene.items()}
-        total, weights = 300.0, np.array([1 - pixel["cloud_fraction"], pixel["cloud_fraction"]])
-        for _ in range(20):
-            amfs = table(**scene, ozone_du=np.full(2, total))
-            above = column_above(v7_profile(np.full(2, total), pixel["latitude"]), scene["pressure_hpa"])
-            ratio = (
-                slant
-                / ring.gdp4_factor(share, pixel["viewing_zenith_angle"], weights @ amfs)
-                / (weights @ (amfs * above))
+    with level1.open("rb") as file:  # into the page cache
+        while file.read(2**24):
+            pass
+    reading = usage_of([sys.executable, "-c", _READ, level1])
+    show("reading every variable with netCDF4", f"{reading.seconds:.1f} s")
+    seconds: dict[str, float] = {}
+    for name, tree, options in (
+        ("baseline", baseline, []),
+        ("spectral", _REPOSITORY, ["--algorithm", "spectral"]),
+        ("default", _REPOSITORY, []),
+    ):
+        short = retrieval(tree, tenth, layout, options, output) if tree == _REPOSITORY else None
+        usage = retrieval(tree, whole, layout, options, output)
+        seconds[name] = usage.seconds
+        show(f"{name}, {usage.seconds:.1f} s", f"{pixels / usage.seconds:,.0f} pixels/s")
+        show("  speed over the baseline's", f"{seconds['baseline'] / usage.seconds:.2f}")
+        show("  time over that of reading", f"{usage.seconds / reading.seconds:.1f}")
+        show("  CPU time a pixel", f"{1e6 * usage.cpu_seconds / pixels:.1f} µs")
+        show("  usable pixels, and their rms error", soundness(output, whole))
+        show("  peak memory", f"{usage.peak_mb:.0f} MB")
+        if short:
+            show(
+                f"  over that of a tenth of the orbit, {short.seconds:.1f} s",
+                f"{usage.peak_mb / short.peak_mb:.2f}",
             )
-            total *= ratio
-            if abs(ratio - 1) < 1e-3:
-                break
-        return above[0] * ratio
-
-    start = time.perf_counter()
-    columns = [
-        column({name: values[i] for name, values in data.items()}) for i in range(row.sizes["scanline"])
-    ]
-    rate = len(columns) / (time.perf_counter() - start)
-    return rate, 100 * np.sqrt(np.mean((columns / data["true_ozone_total_column"] - 1) ** 2))
+    return pixels / seconds["spectral"]
 
 
-def main() -> None:
-    seconds = best_time(lambda: subprocess.run([*AMFNET, "--help"], capture_output=True, check=True), 5)
-    show("amfnet --help", f"{seconds:.2f} s", "0.5 s", seconds < 0.5)
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--baseline", default=RELEASE, help="a git revision, or a folder that holds amfnet/")
+    parser.add_argument("--folder", type=Path, help="where the orbits are kept")
+    options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as name:
-        whole, tenth, bare, output = (Path(name) / f"{stem}.nc" for stem in ("whole", "tenth", "bare", "out"))
-        seconds = run(*AMFNET, "demo", "-o", name)[0]
-        show("amfnet demo", f"{seconds:.1f} s", "20 s", seconds < 20)
-        for path, scanlines in ((whole, SCANLINES), (tenth, SCANLINES // 10)):
-            run(*AMFNET, "simulate", "-o", path, "--rows", ROWS, "--scanlines", scanlines, "--raman")
-        with xr.open_dataset(whole) as level1:
-            write_level1(level1.drop_vars(_BARE), bare)
-            scipy_rate, scipy_error = scipy_pixels(
-                level1.isel(ground_pixel=150, scanline=slice(0, None, SCANLINES // SCIPY_PIXELS)).load()
-            )
-        os.sync()
-        (seconds, peak), (_, small_peak), (bare_seconds, _) = (
-            min(run(*AMFNET, "retrieve", path, "-o", output, "--workers", 2) for _ in range(2))
-            for path in (whole, tenth, bare)
-        )
-        reading = min(run(sys.executable, "-c", _READ, whole)[0] for _ in range(2))
-    rate = ROWS * SCANLINES / seconds
-    show(
-        f"retrieve {ROWS} x {SCANLINES}, 2 cores, {seconds:.1f} s",
-        f"{rate:,.0f} pixels/s",
-        "50,000",
-        rate >= 5e4,
-    )
-    show(
-        "  with no irradiance, slit, surface or cloud data",
-        f"{ROWS * SCANLINES / bare_seconds:,.0f} pixels/s",
-    )
-    show(f"  time over that of reading the file, {reading:.1f} s", f"{seconds / reading:.1f}")
-    show(
-        f"  speed over scipy and tables, 2 x {scipy_rate:.0f} pixels/s ({scipy_error:.1f} % rms)",
-        f"{rate / (2 * scipy_rate):.0f}",
-    )
-    show("  peak memory", f"{peak:.0f} MB", "1500 MB", peak < 1500)
-    show(
-        "  over that of a tenth of the scanlines", f"{peak / small_peak:.2f}", "1.5", peak <= 1.5 * small_peak
-    )
+        scratch = Path(name)
+        baseline, folder = checked_out(options.baseline, scratch), (options.folder or scratch).resolve()
+        tenth, whole = orbits = [Orbit(folder, repeats) for repeats in (1, 10)]
+        if missing := [orbit for orbit in orbits if not orbit.file("plain").exists()]:
+            folder.mkdir(parents=True, exist_ok=True)
+            write_orbits(missing, Weights.load())
+
+        start_up(scratch)
+        stages.report(tenth, scratch / "level2.nc")  # It also leaves the kernels compiled.
+        side_by_side(baseline, tenth, whole, "tropomi", scratch / "level2.nc")
+        rate = side_by_side(baseline, tenth, whole, "plain", scratch / "level2.nc")
+        with xr.open_dataset(tenth.file("plain")) as level1:
+            scipy_rate, scipy_error = scipy_pixels(level1.isel(ground_pixel=_SCIPY_ROW).load())
+        show(f"scipy and tables, one core ({scipy_error:.1f} % rms)", f"{scipy_rate:.0f} pixels/s")
+        show(f"  speed of spectral over {CORES} such cores", f"{rate / (CORES * scipy_rate):.0f}")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """A simulated orbit with the size and form of a real one, in TROPOMI's level-1B layout and in the plain one.
 
-The emulator gives the light at 312-341 nm. Beyond, the band is filled with the sun's lines times the scene's
-brightness, which no retrieval reads but every reader must inflate. Each spectrum has its own noise.
+The emulator gives the light at 312-341 nm. The rest of the band is filled with its mirror images, which no
+retrieval uses but every reader must inflate. Simulating a spectrum takes far longer than retrieving it, so 60
+scanlines from pole to pole are simulated, and each is repeated.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,9 @@ from amfnet.emulator.weights import Weights
 from amfnet.simulation.simulate import Simulation, orbit_blocks
 
 ROWS, CHANNELS = 450, 497
-FULL_SCANLINES = 4172  # of a TROPOMI orbit since August 2019
+_SIMULATED_SCANLINES, _NOISE_DRAWS = 60, 7
+#: Ten times as many are a whole TROPOMI orbit, which has had 4172 since August 2019.
+SCANLINES = _SIMULATED_SCANLINES * _NOISE_DRAWS
 _TIME, _EPOCH = np.datetime64("2023-10-01T12"), np.datetime64("2010-01-01")
 _BLUE_CHANNELS = 37  # from 305 nm to the simulated band
 _SIGNAL_TO_NOISE = 1000.0
@@ -31,30 +35,67 @@ _DEFLATE_LEVEL = 3
 _FLOAT_FILL, _BYTE_FILL = netCDF4.default_fillvals["f4"], -127
 
 
-def _whole_band(block: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-    """The block with CHANNELS channels, noise and some flagged ones. It must have no noise yet."""
-    own = block.sizes["spectral_channel"]
+@dataclass(frozen=True)
+class Orbit:
+    """The files of one orbit. It has SCANLINES x ``repeats`` scanlines."""
+
+    folder: Path
+    repeats: int
+
+    @property
+    def scanlines(self) -> int:
+        return SCANLINES * self.repeats
+
+    def file(self, kind: str) -> Path:
+        return self.folder / f"{kind}_{self.scanlines}.nc"
+
+    def inputs(self, layout: str) -> list[Path]:
+        """Level 1, and any irradiance file, in the layout ``tropomi`` or ``plain``."""
+        return [self.file(layout)] + [self.file("sun")] * (layout == "tropomi")
+
+    def truth_du(self) -> np.ndarray:
+        with xr.open_dataset(self.file("plain")) as plain:
+            return plain["true_ozone_total_column"].values
+
+
+def _whole_band(scenes: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """With CHANNELS channels, noise and some flagged ones. The scenes must have no noise yet."""
+    own = scenes.sizes["spectral_channel"]
     place = np.arange(CHANNELS) - _BLUE_CHANNELS
     source = np.pad(np.arange(own), (_BLUE_CHANNELS, CHANNELS - own - _BLUE_CHANNELS), mode="reflect")
-    wavelength = block["wavelength"].values
+    wavelength = scenes["wavelength"].values
     step = wavelength[:, 1:2] - wavelength[:, :1]
-    radiance = block["radiance"].values[..., source]
-    noise = np.sqrt(radiance * radiance[..., -1:]) / np.float32(_SIGNAL_TO_NOISE)
+    simulated = scenes["radiance"].values
+    radiance = simulated.take(source, axis=-1)
+    noise = np.sqrt(radiance * simulated[..., -1:]) / np.float32(_SIGNAL_TO_NOISE)
     radiance += noise * rng.standard_normal(noise.shape, np.float32)
     radiance.flat[rng.integers(radiance.size, size=round(_FLAGGED_SHARE * radiance.size))] = np.nan
-    return block.drop_dims("spectral_channel").assign(
-        radiance=(SPECTRUM, radiance, block["radiance"].attrs),
-        radiance_noise=(SPECTRUM, noise, block["radiance"].attrs),
+    return scenes.drop_dims("spectral_channel").assign(
+        radiance=(SPECTRUM, radiance, scenes["radiance"].attrs),
+        radiance_noise=(SPECTRUM, noise, scenes["radiance"].attrs),
         wavelength=(ROW_SPECTRUM, wavelength[:, :1] + step * place, {"units": "nm"}),
-        irradiance=(ROW_SPECTRUM, block["irradiance"].values[:, source], block["irradiance"].attrs),
+        irradiance=(ROW_SPECTRUM, scenes["irradiance"].values[:, source], scenes["irradiance"].attrs),
     )
 
 
-def _blocks(scanlines: int, weights: Weights) -> Iterator[xr.Dataset]:
-    settings = Simulation(_TIME, scanlines, ROWS, signal_to_noise=0, raman=True, wide=True)
+def _runs(weights: Weights) -> list[xr.Dataset]:
+    """For each simulated scanline, _NOISE_DRAWS scanlines that differ in their noise."""
+    settings = Simulation(_TIME, _SIMULATED_SCANLINES, ROWS, signal_to_noise=0, raman=True, wide=True)
     rng = np.random.default_rng(0)
-    for block in orbit_blocks(settings, weights):
-        yield _whole_band(block, rng)
+    return [
+        _whole_band(block.isel(scanline=[line] * _NOISE_DRAWS), rng)
+        for block in orbit_blocks(settings, weights)
+        for line in range(block.sizes["scanline"])
+    ]
+
+
+def _blocks(runs: list[xr.Dataset], repeats: int) -> Iterator[xr.Dataset]:
+    """Each run so many times over, with times that go on evenly."""
+    lines = np.tile(np.arange(_NOISE_DRAWS), repeats)
+    step = (runs[1]["time"].values[0] - runs[0]["time"].values[0]) / lines.size
+    for run in runs:
+        block = run.isel(scanline=lines)
+        yield block.assign(time=block["time"] + step * (np.arange(lines.size) - lines.size // 2))
 
 
 def _put(group: Any, name: str, dims: tuple[str, ...], values: np.ndarray, **attributes: str) -> None:
@@ -115,19 +156,26 @@ def _spectra(block: xr.Dataset) -> dict[str, np.ndarray]:
     }
 
 
-def _append_chunks(path: Path, start: int, spectra: dict[str, np.ndarray]) -> None:
-    """Shuffle and deflate here: the netCDF library would take several times as long to do the same."""
+def _deflated(run: xr.Dataset) -> dict[str, list[bytes]]:
+    """Each scanline's chunks, shuffled and deflated. The netCDF library would do so for every repeat."""
+
+    def packed(chunk: np.ndarray) -> bytes:
+        shuffled = np.ascontiguousarray(chunk).view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
+        return deflate.zlib_compress(shuffled, _DEFLATE_LEVEL)
+
+    return {name: [packed(chunk) for chunk in values] for name, values in _spectra(run).items()}
+
+
+def _write_chunks(path: Path, runs: list[dict[str, list[bytes]]], repeats: int) -> None:
     with h5py.File(path, "r+") as file:
-        for name, values in spectra.items():
+        for name in runs[0]:
             stored = file[f"BAND3_RADIANCE/STANDARD_MODE/OBSERVATIONS/{name}"]
-            for line, chunk in enumerate(values, start):
-                shuffled = np.ascontiguousarray(chunk).view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
-                stored.id.write_direct_chunk((0, line, 0, 0), deflate.zlib_compress(shuffled, _DEFLATE_LEVEL))
+            for line, chunk in enumerate(chunk for run in runs for chunk in run[name] * repeats):
+                stored.id.write_direct_chunk((0, line, 0, 0), chunk)
 
 
-def write_tropomi(scanlines: int, weights: Weights, radiance: Path, irradiance: Path) -> xr.Dataset:
-    """Compressed, and chunked by scanline. Returns the simulation's variables that are not spectra."""
-    pixel, parts = ("time", "scanline", "ground_pixel"), []
+def _write_all_but_spectra(rest: xr.Dataset, radiance: Path) -> None:
+    pixel, scanlines = ("time", "scanline", "ground_pixel"), rest.sizes["scanline"]
     with netCDF4.Dataset(radiance, "w") as file:
         mode = _mode(file, "BAND3_RADIANCE", scanline=scanlines, ground_pixel=ROWS, corner=4)
         kinds = {
@@ -146,12 +194,6 @@ def write_tropomi(scanlines: int, weights: Weights, radiance: Path, irradiance: 
                 fill_value=fill,
             )
         mode["OBSERVATIONS/radiance"].units = f"{MOLES} sr-1"
-    for block in _blocks(scanlines, weights):
-        _append_chunks(radiance, sum(part.sizes["scanline"] for part in parts), _spectra(block))
-        parts.append(block.drop_vars(["radiance", "radiance_noise"]))
-    rest = xr.concat(parts, "scanline", data_vars="minimal", coords="minimal", compat="override")
-    with netCDF4.Dataset(radiance, "a") as file:
-        mode = file["BAND3_RADIANCE/STANDARD_MODE"]
         _put_times(mode, rest["time"].values)
         grid = rest["wavelength"].values[None].astype("f4")
         _put(mode, "INSTRUMENT/nominal_wavelength", ("time", *ROW_SPECTRUM), grid, units="nm")
@@ -161,10 +203,17 @@ def write_tropomi(scanlines: int, weights: Weights, radiance: Path, irradiance: 
         for name, signs in (("latitude", [-1, -1, 1, 1]), ("longitude", [-1, 1, 1, -1])):
             corners = rest[name].values[None, ..., None] + np.float32(signs) * np.float32(_HALF_PIXEL_DEG)
             _put(mode, f"GEODATA/{name}_bounds", (*pixel, "corner"), corners, units=rest[name].attrs["units"])
-    _write_sun(rest, irradiance)
-    return rest
 
 
-def write_plain(scanlines: int, weights: Weights, path: Path) -> None:
-    """The whole band and its noise as float32, not compressed, with slit, ground and clouds stated."""
-    write_level1(_blocks(scanlines, weights), path)
+def write_orbits(orbits: list[Orbit], weights: Weights) -> None:
+    """TROPOMI's layout is compressed, and states no slit, ground or cloud. The plain one is the opposite."""
+    runs = _runs(weights)
+    chunks = [_deflated(run) for run in runs]
+    without_spectra = [run.drop_vars(["radiance", "radiance_noise"]) for run in runs]
+    for orbit in orbits:
+        blocks = list(_blocks(without_spectra, orbit.repeats))
+        rest = xr.concat(blocks, "scanline", data_vars="minimal", coords="minimal", compat="override")
+        _write_sun(rest, orbit.file("sun"))
+        _write_all_but_spectra(rest, orbit.file("tropomi"))
+        _write_chunks(orbit.file("tropomi"), chunks, orbit.repeats)
+        write_level1(_blocks(runs, orbit.repeats), orbit.file("plain"))
