@@ -42,7 +42,8 @@ def _instrument(name: str) -> str:
 def _measured(path: Path, rows: pd.DataFrame, gas: Gas) -> tuple[pd.DataFrame, list[str]]:
     """The rows that have a column. Each must say where and when."""
     measured = rows[gas.ground_column].between(*gas.ground_range_du)
-    limits = "{:g} to {:g} {}".format(*(end * gas.per_du for end in gas.ground_range_du), gas.unit)
+    least, most = (end * gas.per_du for end in gas.ground_range_du)
+    limits = f"{least:g} to {most:g} {gas.unit}"
     if not measured.any():
         raise InputError(f"{path}: has no {gas.word} column from {limits}")
     gaps, rows = rows["line"][~measured], rows[measured]

@@ -12,7 +12,8 @@ from amfnet.data.netcdf.source import reading
 from amfnet.errors import InputError
 from amfnet.physics.window import Window
 
-_LEVEL2_NAMES = ("PRODUCT", "ozone_total_column", "O3_column_number_density", "TOTAL_COLUMNS", "product")
+_LEVEL2_NAMES = ("PRODUCT", "ozone_total_column", "O3_column_number_density", "TOTAL_COLUMNS", "product",
+                 "HDFEOS/SWATHS", "ScienceData/ColumnAmountO3")  # fmt: skip
 
 
 @cache

@@ -1,5 +1,6 @@
 """What a reader of a level-2 product is. The readers themselves are in ``readers``."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -15,6 +16,7 @@ from amfnet.data.netcdf.source import Source
 OZONE = "ozone_total_column"
 #: The endings by which level-2 files are found in a folder.
 SUFFIXES = (".nc", ".nc4", ".h5", ".hdf5", ".he5")
+_NO_UNITS = re.compile("no ?units?|none", re.IGNORECASE)  # HDF-EOS's way of stating none.
 
 
 class ProductReader(ABC):
@@ -73,6 +75,7 @@ class HdfSwathReader(ProductReader):
                 axes = (*self.axes, CORNERS[-1]) if name.endswith("_bounds") else self.axes
                 variable = self.source.variable(path, axes=axes)
                 stated = [variable.attrs[key] for key in ("units", "Units", "Unit") if key in variable.attrs]
+                stated = [unit for unit in stated if not _NO_UNITS.fullmatch(str(unit).strip())]
                 # Only columns and pressures differ between versions. The other units are free text.
                 varies = name.startswith(OZONE) or name.endswith("pressure")
                 variable.attrs = {"units": str(stated[0])} if stated and varies else {}

@@ -22,7 +22,7 @@ def level2():
     level1 = swath(7, 3).assign_attrs(instrument="TROPOMI", input_files="ørbit.nc, sun.nc")
     for name, offsets in (("latitude", [-1, -1, 1, 1]), ("longitude", [-1, 1, 1, -1])):
         level1[f"{name}_bounds"] = level1[name] + 0.02 * xr.DataArray(offsets, dims="corner")
-    sizes, random = dict(level1.sizes, layer=11, level=12), np.random.default_rng(2)
+    sizes, random = dict(level1.sizes, layer=11, level=12, fit_channel=4), np.random.default_rng(2)
     fields = {name: random.uniform(0, 1, [sizes[d] for d in field.dims]) for name, field in FIELDS.items()}
     fields["ozone_total_column"] = 300 + 100 * fields["ozone_total_column"]
     fields["ozone_total_column"][0, 0] = np.nan

@@ -2,6 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
+from amfnet.data.level1.files import open_level1
 from amfnet.data.level2.opening import open_product
 from amfnet.data.level2.products import good_pixels
 from amfnet.errors import InputError
@@ -29,3 +30,14 @@ def test_another_omps_product_with_a_copy_of_the_column_is_refused(tmp_path):
         file.attrs["ShortName"] = np.bytes_("OMPS_NPP_NMSO2_L2")
     with pytest.raises(InputError, match="not a level-2 ozone file"):
         open_product(path)
+
+
+def test_a_pressure_with_no_units_is_known_by_its_size_and_the_file_is_no_level_1(tmp_path):
+    level2 = truth(rows=6)
+    with h5py.File(write_nmto3(tmp_path / "a.h5", level2, atm=True), "a") as file:
+        file["AncillaryData/CloudPressure"].attrs["units"] = "No units"
+    np.testing.assert_allclose(
+        open_product(tmp_path / "a.h5").cloud_pressure, level2.cloud_pressure, rtol=1e-6
+    )
+    with pytest.raises(InputError, match="is level 2, not level 1"):
+        open_level1(tmp_path / "a.h5")
