@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from amfnet import plot, rt
+    from amfnet.api.amf import amf
     from amfnet.api.columns import columns
     from amfnet.api.comparison import compare
     from amfnet.api.demo import open_demo
@@ -21,13 +22,14 @@ if TYPE_CHECKING:
     from amfnet.emulator.amf import Emulator
     from amfnet.emulator.box import BoxEmulator
     from amfnet.errors import InputError, InputWarning
+    from amfnet.retrieval.amf.profile import profile_amf
     from amfnet.retrieval.swath import retrieve
 
 __version__ = "0.1.0"
 __all__ = [
-    "BoxEmulator", "Emulator", "InputError", "InputWarning", "columns", "compare", "grid", "inspect",
-    "open_demo", "open_level1", "open_level2", "open_sonde", "plot", "retrieve", "rt", "simulate",
-    "validate",
+    "BoxEmulator", "Emulator", "InputError", "InputWarning", "amf", "columns", "compare", "grid", "inspect",
+    "open_demo", "open_level1", "open_level2", "open_sonde", "plot", "profile_amf", "retrieve", "rt",
+    "simulate", "validate",
 ]  # fmt: skip
 
 #: The module that holds each public name.
@@ -36,6 +38,7 @@ _HOMES = {
     "Emulator": "amfnet.emulator.amf",
     "InputError": "amfnet.errors",
     "InputWarning": "amfnet.errors",
+    "amf": "amfnet.api.amf",
     "columns": "amfnet.api.columns",
     "compare": "amfnet.api.comparison",
     "grid": "amfnet.api.maps",
@@ -44,6 +47,7 @@ _HOMES = {
     "open_level1": "amfnet.data.level1.files",
     "open_level2": "amfnet.data.level2.opening",
     "open_sonde": "amfnet.data.ground.sondes",
+    "profile_amf": "amfnet.retrieval.amf.profile",
     "retrieve": "amfnet.retrieval.swath",
     "simulate": "amfnet.api.simulate",
     "validate": "amfnet.api.validation",

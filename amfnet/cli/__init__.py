@@ -46,7 +46,7 @@ def _options(
         False, "--verbose", "-v", callback=log_steps, expose_value=False, help="Log each step."
     ),
 ) -> None:
-    """Total ozone from nadir UV satellites, with neural air mass factors."""
+    """Total ozone and NO2 from nadir UV satellites, with neural air mass factors."""
 
 
 def main(arguments: list[str] | None = None) -> None:

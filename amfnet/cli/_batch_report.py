@@ -46,6 +46,8 @@ class BatchReport:
             return
         if outcome.status == "written":
             print(f"wrote {outcome.output}: {_quality(outcome.good, outcome.pixels)}", flush=True)
+        for finding in outcome.findings.splitlines():
+            print(f"  {finding}", flush=True)
         for note in outcome.message.splitlines():
             print(f"note: {note}", file=sys.stderr, flush=True)
 

@@ -1,6 +1,7 @@
 """``--config FILE``: a command's options in a TOML file."""
 
 import difflib
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +13,7 @@ from amfnet.errors import InputError
 _BUILT_IN_CLIMATOLOGIES = ("seasonal", "toms-v7")
 #: Options that name files, which are taken relative to the TOML file.
 _FILE_OPTIONS = ("output", "climatology", "weights", "slit", "apriori", "albedo", "irradiance", "clouds",
-                 "scan_correction")  # fmt: skip
+                 "scan_correction", "stratosphere", "water_vapour")  # fmt: skip
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -29,6 +30,8 @@ def _as_typed(path: Path, name: str, value: Any) -> str:
     if isinstance(value, list | dict):
         raise InputError(f"{path}: {name} takes one value")
     if name not in _FILE_OPTIONS or (name == "climatology" and value in _BUILT_IN_CLIMATOLOGIES):
+        return str(value)
+    if name == "stratosphere" and re.fullmatch(r"apriori|[\d.]+(e\+?\d+)?", str(value), re.IGNORECASE):
         return str(value)
     if not isinstance(value, str):
         raise InputError(f"{path}: {name} must be a file name in quotes")

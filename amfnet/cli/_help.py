@@ -6,7 +6,7 @@ from typer.core import TyperGroup
 
 JOBS = {
     "Try it": ("demo", "simulate"),
-    "Retrieve columns": ("inspect", "retrieve", "columns"),
+    "Retrieve columns": ("inspect", "retrieve", "columns", "amf"),
     "Map and validate": ("map", "compare", "validate"),
     "Check the method": ("accuracy", "wavelengths", "direct"),
     "Train weights": ("tables", "train", "tune"),

@@ -15,6 +15,11 @@ class Algorithm(StrEnum):
     gdp3 = "gdp3"
 
 
+class Gas(StrEnum):
+    o3 = "o3"
+    no2 = "no2"
+
+
 class Format(StrEnum):
     cf = "cf"
     harp = "harp"
@@ -33,6 +38,9 @@ Irradiance = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE|DIR", help="The mission's solar files. Each input takes the nearest in time."),
 ]
+Albedo = Annotated[Path | None, typer.Option(metavar="FILE", help="A gridded albedo climatology.")]
+Kernels = Annotated[bool, typer.Option("--kernels", help="Add averaging kernels and a priori profiles.")]
+Cores = Annotated[int | None, typer.Option(min=1, help="Cores to use. Default: all usable.")]
 Level2Output = Annotated[
     str, typer.Option("--output", "-o", metavar="OUT.nc|DIR", help="A file for one input, or a folder.")
 ]

@@ -7,8 +7,11 @@ from pathlib import Path
 from amfnet._runtime.files import fingerprint
 from amfnet.errors import InputError
 from amfnet.physics.climatology import Climatology
+from amfnet.physics.window import WINDOWS, Window
 
-_MAY_NAME_A_FILE = ("climatology", "weights", "slit", "scan_correction", "apriori", "albedo")
+_MAY_NAME_A_FILE = ("climatology", "weights", "slit", "scan_correction", "apriori", "albedo",
+                    "stratosphere", "water_vapour")  # fmt: skip
+_ONLY_FOR = {"o3": ("climatology", "scan_correction"), "no2": ("stratosphere", "water_vapour")}
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,26 @@ class Settings:
     apriori: str | Path | None = None  #: a model's netCDF file of profiles
     albedo: str | Path | None = None  #: a netCDF file with an albedo climatology
     residuals: bool = False  #: add the DOAS fit's residual in every channel
+    gas: str = "o3"  #: or ``no2``, whose settings docs/no2.md describes
+    #: NO2 above the tropopause: molecules cm-2, a netCDF file, or ``apriori`` for that of the profiles.
+    stratosphere: float | str | Path | None = None
+    water_vapour: str | Path | None = None  #: a table of its cross section, for the NO2 fit
 
     def __post_init__(self) -> None:
         if self.block_scanlines is not None and self.block_scanlines < 1:
             raise InputError("block_scanlines must be 1 or more")
+        if self.gas not in WINDOWS:
+            raise InputError(f"gas: {self.gas!r} is not one of {', '.join(WINDOWS)}")
+        for gas, names in _ONLY_FOR.items():
+            if gas != self.gas and (given := [name for name in names if getattr(self, name) is not None]):
+                raise InputError(f"{given[0]}: is a setting for the gas {gas}, and not for {self.gas}")
+        if self.gas != "o3" and self.algorithm != "auto":
+            raise InputError(f"algorithm: {self.algorithm!r} is for ozone; {self.gas} has only one")
+
+    @property
+    def window(self) -> Window:
+        """It chooses the band of level 1."""
+        return WINDOWS[self.gas]
 
     def files(self) -> dict[str, Path]:
         """The existing files that the settings name, by setting."""
@@ -46,6 +65,8 @@ class Settings:
         """The settings that shape an output, as JSON. A file stands as its name and the start of its hash."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         shaping = {name: value for name, value in values.items() if value and name != "block_scanlines"}
+        if self.gas == "o3":
+            del shaping["gas"]
         return json.dumps(
             shaping | {name: fingerprint(path) for name, path in self.files().items()}, default=str
         )

@@ -22,7 +22,7 @@ _ROUNDING = 1.001  # of coordinates in single precision
 class Between(NamedTuple):
     """Arrays (2, pixel): two nodes' indices in the file, and their weights, which are 0 out of reach."""
 
-    index: np.ndarray
+    nodes: np.ndarray
     weight: np.ndarray
 
 
@@ -126,7 +126,7 @@ def _dates(source: Source, name: str) -> np.ndarray:
         calendar = "360_day"  # the only one in which a month is a unit
     values = finite_values(source, name)
     try:
-        dates = np.ravel(netCDF4.num2date(values, units, calendar))
+        dates = np.asarray(netCDF4.num2date(values, units, calendar)).ravel()
     except (ValueError, TypeError, OverflowError, AttributeError):
         raise InputError(f"{source.path}: {name} does not hold dates; its units are {units!r}") from None
     months = np.array([(date.year - 1970) * 12 + date.month - 1 for date in dates], "datetime64[M]")

@@ -76,7 +76,7 @@ class GriddedVariable:
             raise InputError(f"{self.path}: has {self.time}, and misses the pixels' time, {times[0]}")
         self._check_place(*_pixels(time, latitude_deg, longitude_deg)[1:])
         with opened(self.path) as source:
-            needed = np.unique(steps.index[steps.weight > 0])
+            needed = np.unique(steps.nodes[steps.weight > 0])
             fields = [reduce(self._read(source, step, part)) for step in needed if times.size]
             fields = fields or [reduce(self._read(source, 0, part))]
         slots = np.full(self.time.nodes.size, -1)
@@ -126,12 +126,12 @@ class LoadedGrid:
         when = self.variable.time.at(time.ravel())
         north = self.variable.latitude.locate(latitude.ravel())
         east = self.variable.longitude.locate(longitude.ravel())
-        slot, (_, rows, columns, *inner) = self.slots[when.index], self.values.shape
+        slot, (_, rows, columns, *inner) = self.slots[when.nodes], self.values.shape
         cells = self.values.reshape(-1, math.prod(inner))
         total, weights = np.zeros((2, time.size, cells.shape[1]), np.float32)
         for t, y, x in product(range(2), repeat=3):
             weight = when.weight[t] * (slot[t] >= 0) * north.weight[y] * east.weight[x]
-            corner = cells.take((slot[t] * rows + north.index[y]) * columns + east.index[x], axis=0)
+            corner = cells.take((slot[t] * rows + north.nodes[y]) * columns + east.nodes[x], axis=0)
             counted = np.isfinite(corner) * weight.astype(np.float32)[:, None]
             total += np.where(counted > 0, corner, 0) * counted
             weights += counted

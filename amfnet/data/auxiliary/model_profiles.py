@@ -1,38 +1,22 @@
-"""A priori profiles from a model's netCDF file: a mixing ratio on pressure levels, as in CAMS and MERRA-2."""
+"""A priori profiles from a model's netCDF file: mixing ratios, as of CAMS, MERRA-2 or GEOS-Chem."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amfnet.data.auxiliary.grid_axes import coordinate, finite_values
 from amfnet.data.auxiliary.gridded import GriddedVariable, LoadedGrid, opened
+from amfnet.data.auxiliary.model_levels import ModelLevels, model_levels
 from amfnet.data.netcdf.source import Source
 from amfnet.errors import InputError
-from amfnet.physics.layers import EDGES_HPA
+from amfnet.physics.gases import GASES, is_upside_down
+from amfnet.physics.layers import EDGES_HPA, TEMPERATURE_RANGE_K
 from amfnet.physics.units import AIR_MOLECULES_PER_HPA, DOBSON_UNIT, MOLAR_MASS_AIR
+from amfnet.physics.vertical import Levels
 
-
-class _Gas(NamedTuple):
-    names: str  #: a pattern of variable names
-    cf_name: str  #: in standard names
-    molar_mass: float  #: kg mol-1
-    #: The largest mixing ratio of any real field lies in this range, in moles per mole.
-    peak_range: tuple[float, float]
-
-
-_GASES = {
-    "o3": _Gas(
-        "g?o3|ozone|(o3|ozone)_?[vm]mr|[vm]mr_?o3|tro3|SpeciesConc(VV)?_O3", "ozone", 0.047998, (1e-8, 5e-5)
-    ),
-    "no2": _Gas(
-        "no2|no2_?[vm]mr|[vm]mr_?no2|SpeciesConc(VV)?_NO2", "nitrogen_dioxide", 0.0460055, (1e-11, 2e-6)
-    ),
-}
 #: Patterns of units with their spaces taken out -> moles per mole.
 _MOLE_RATIOS = {
     r"(mol|mole|m3)(/(mol|mole|m3)|mole?-1|m-3)(dry|air)?|v/v|vmr|ppv": 1.0,
@@ -41,20 +25,22 @@ _MOLE_RATIOS = {
     r"pptv?|pmol(/mol|mol-1)": 1e-12,
 }
 _MASS_RATIO = r"kg(/kg|kg-1)|g(/g|g-1)|mmr"
-_HPA_PER_UNIT = {"hpa|hectopascals?|mb|mbar|millibars?": 1.0, "pa|pascals?": 0.01}
-_DEEPEST_HPA = 1100.0
 #: No model's ground is higher. Missing values at greater pressures lie below the ground.
 _HIGHEST_GROUND_HPA = 400.0
 #: A layer is known if the levels span this share of its air.
 _LEAST_COVER = 0.75
 _SLABS = 256  # of equal mass, in the integral over a layer
 _FILL_RATIO = 1e-3  # moles per mole: a value of this size is an undeclared fill
+_TYPICAL_COLUMNS = 2000  # so many of a field give its typical profile
+_TEMPERATURE_NAMES = "t|ta|temp|temperature|air_temperature|Met_T"
+_KELVIN_AT_ZERO = {"k|kelvin|deg(rees?)?_?k": 0.0, "(deg(rees?)?|°)?[ _]?c(elsius)?": 273.15}
 
 
 def _gas_variable(source: Source, gas: str) -> str:
-    standard = f"(mole|mass)_fraction_of_{_GASES[gas].cf_name}_in_air"
+    standard = f"(mole|mass)_fraction_of_{GASES[gas].cf_name}_in_air"
+    pattern = f"([vm]mr_?|SpeciesConc(VV)?_)?({GASES[gas].names})(_?[vm]mr)?"
     for name, variable in source.root.variables.items():
-        named = re.fullmatch(_GASES[gas].names, name, re.IGNORECASE)
+        named = re.fullmatch(pattern, name, re.IGNORECASE)
         if named or re.fullmatch(standard, str(getattr(variable, "standard_name", ""))):
             return name
     raise InputError(
@@ -66,7 +52,7 @@ def _moles_per_unit(source: Source, name: str, gas: str) -> float:
     attributes = source.attributes(name)
     units, standard = str(attributes.get("units", "")), str(attributes.get("standard_name", ""))
     plain = re.sub(r"[\s*^.]", "", units.casefold())
-    by_mass = MOLAR_MASS_AIR / _GASES[gas].molar_mass
+    by_mass = MOLAR_MASS_AIR / GASES[gas].molar_mass
     if re.fullmatch(_MASS_RATIO, plain):
         return by_mass
     # A bare number, or parts per million, may be of mass or of moles. Only the standard name can tell.
@@ -79,26 +65,22 @@ def _moles_per_unit(source: Source, name: str, gas: str) -> float:
     raise InputError(f"{source.path}: {name} has units {units!r}, not kg kg-1, mol mol-1, ppmv or ppbv")
 
 
-def _levels(source: Source, field: str) -> tuple[str, np.ndarray]:
-    """The dimension of the levels, and their pressures in hPa."""
-    name = coordinate(source, field, "", "|".join(_HPA_PER_UNIT))
-    attributes = source.attributes(name) if name else {}
-    if not name or "formula_terms" in attributes or "hybrid" in str(attributes).casefold():
-        raise InputError(f"{source.path}: {field} is not on pressure levels: it needs an axis in hPa or Pa")
-    units = attributes["units"].strip()
-    factor = next(
-        value for pattern, value in _HPA_PER_UNIT.items() if re.fullmatch(pattern, units, re.IGNORECASE)
-    )
-    level_hpa = finite_values(source, name) * factor
-    if (
-        level_hpa.min() <= 0
-        or level_hpa.max() > _DEEPEST_HPA
-        or np.unique(level_hpa).size < max(level_hpa.size, 2)
-    ):
-        raise InputError(
-            f"{source.path}: {name} must hold two or more different pressures of air, in {units}"
-        )
-    return source[name].dimensions[0], level_hpa
+def _temperature_variable(source: Source, field: str) -> str | None:
+    """The air's temperature, if the file has it on the grid of the field."""
+    for name, variable in source.root.variables.items():
+        named = re.fullmatch(_TEMPERATURE_NAMES, name, re.IGNORECASE)
+        standard = getattr(variable, "standard_name", "") == "air_temperature"
+        if (named or standard) and set(variable.dimensions) == set(source[field].dimensions):
+            return name
+    return None
+
+
+def _kelvin_at_zero(source: Source, name: str) -> float:
+    units = str(source.attributes(name).get("units", "K")).strip()
+    for pattern, kelvin in _KELVIN_AT_ZERO.items():
+        if re.fullmatch(pattern, units, re.IGNORECASE):
+            return kelvin
+    raise InputError(f"{source.path}: {name} has units {units!r}, not K or degC")
 
 
 def _layer_weights(level_hpa: np.ndarray, edges_hpa: np.ndarray) -> np.ndarray:
@@ -115,25 +97,60 @@ def _layer_weights(level_hpa: np.ndarray, edges_hpa: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class LoadedProfiles:
+    """A model's mixing ratios on its own levels, for one orbit. Any thread may call it."""
+
+    levels: ModelLevels
+    mixing_ratio: LoadedGrid
+    temperature_k: LoadedGrid | None
+
+    def __call__(
+        self, time: ArrayLike, latitude_deg: ArrayLike, longitude_deg: ArrayLike, surface_hpa: np.ndarray
+    ) -> Levels:
+        """The profiles of some pixels, flattened, over their ground (pixel,); NaN beyond the grid."""
+
+        def at_pixels(grid: LoadedGrid) -> np.ndarray:
+            return grid(time, latitude_deg, longitude_deg).reshape(-1, self.levels.b.size)
+
+        temperature_k = at_pixels(self.temperature_k) if self.temperature_k else None
+        return Levels(self.levels.over(surface_hpa), at_pixels(self.mixing_ratio), temperature_k)
+
+
+@dataclass(frozen=True)
 class ModelProfiles:
     """One gas of a model's file. Opening it reads only the axes, and no file stays open."""
 
     variable: GriddedVariable
     gas: str
-    level_hpa: np.ndarray  #: in the file's order
+    levels: ModelLevels
     moles_per_unit: float
 
     @classmethod
     def open(cls, path: str | Path, gas: str = "o3") -> "ModelProfiles":
         with opened(Path(path)) as source:
             name = _gas_variable(source, gas)
-            dimension, level_hpa = _levels(source, name)
-            return cls(
-                GriddedVariable.of(source, name, dimension),
-                gas,
-                level_hpa,
-                _moles_per_unit(source, name, gas),
+            levels = model_levels(source, name)
+            variable = GriddedVariable.of(source, name, levels.dimension)
+            return cls(variable, gas, levels, _moles_per_unit(source, name, gas))
+
+    def load_levels(
+        self,
+        time: ArrayLike,
+        latitude_deg: ArrayLike,
+        longitude_deg: ArrayLike,
+        with_temperature: bool = False,
+    ) -> LoadedProfiles:
+        """Read what a whole orbit needs; an error if the model misses its time or its place."""
+        places, temperature_k = (time, latitude_deg, longitude_deg), None
+        ratio = self.variable.load(*places, self._mixing_ratios)
+        with opened(self.variable.path) as source:
+            name = _temperature_variable(source, self.variable.name) if with_temperature else None
+            zero_k = _kelvin_at_zero(source, name) if name else 0.0
+        if name:
+            temperature_k = replace(self.variable, name=name).load(
+                *places, partial(self._kelvin, name, zero_k)
             )
+        return LoadedProfiles(self.levels, ratio, temperature_k)
 
     def load(
         self,
@@ -142,11 +159,11 @@ class ModelProfiles:
         longitude_deg: ArrayLike,
         edges_hpa: np.ndarray = EDGES_HPA,
     ) -> LoadedGrid:
-        """Read what a whole orbit needs; an error if the model misses its time or its place.
+        """As ``load_levels``, but summed into fixed layers at once, which suits pressure levels.
 
         Any thread may call the result, with some of those pixels, for their ``partial_columns``.
         """
-        weights = _layer_weights(np.sort(self.level_hpa), np.asarray(edges_hpa, float))
+        weights = _layer_weights(self.levels.over_the_sea_hpa, np.asarray(edges_hpa, float))
         return self.variable.load(time, latitude_deg, longitude_deg, partial(self._integrated, weights))
 
     def partial_columns(
@@ -163,21 +180,42 @@ class ModelProfiles:
         """
         return self.load(time, latitude_deg, longitude_deg, edges_hpa)(time, latitude_deg, longitude_deg)
 
-    def _integrated(self, weights: np.ndarray, stored: np.ndarray) -> np.ndarray:
-        """One time step, from the file's values (..., level) to partial columns (..., layer)."""
-        downward = np.argsort(self.level_hpa)
-        ratio = stored[..., downward] * np.float32(self.moles_per_unit)
+    def _continued_downward(self, values: np.ndarray) -> np.ndarray:
+        """Fill the levels (..., level) below the model's ground with the lowest value, in place."""
+        for level in np.flatnonzero(self.levels.over_the_sea_hpa[1:] > _HIGHEST_GROUND_HPA) + 1:
+            np.copyto(values[..., level], values[..., level - 1], where=np.isnan(values[..., level]))
+        return values
+
+    def _mixing_ratios(self, stored: np.ndarray) -> np.ndarray:
+        """One time step, from the file's values (..., level) to moles per mole from the top down."""
+        ratio = stored[..., self.levels.downward] * np.float32(self.moles_per_unit)
         ratio[np.abs(ratio) > _FILL_RATIO] = np.nan
-        least, most = _GASES[self.gas].peak_range
+        least, most = GASES[self.gas].peak_range
         peak = np.max(ratio, where=np.isfinite(ratio), initial=0)
+        what = f"{self.variable.path}: the values of {self.variable.name}"
         if not least <= peak <= most:
-            name = self.variable.name
+            raise InputError(f"{what} are missing, or not in its stated units")
+        ratio[ratio < -least] = np.nan  # smaller negatives are a model's rounding
+        ratio = np.maximum(self._continued_downward(ratio), 0)
+        columns = ratio.reshape(-1, ratio.shape[-1])
+        sample = columns[:: max(1, len(columns) // _TYPICAL_COLUMNS)]
+        typical = np.ma.median(np.ma.masked_invalid(sample), axis=0).filled(0)
+        if is_upside_down(self.gas, self.levels.over_the_sea_hpa, typical):
+            raise InputError(f"{what} are upside down: they run against the order of {self.levels.dimension}")
+        return ratio
+
+    def _kelvin(self, name: str, zero_k: float, stored: np.ndarray) -> np.ndarray:
+        kelvin = stored[..., self.levels.downward] + np.float32(zero_k)
+        possible = (kelvin >= TEMPERATURE_RANGE_K[0]) & (kelvin <= TEMPERATURE_RANGE_K[1])
+        if possible.mean() < 0.5:
             raise InputError(
                 f"{self.variable.path}: the values of {name} are missing, or not in its stated units"
             )
-        ratio[ratio < -least] = np.nan  # smaller negatives are a model's rounding
-        for level in np.flatnonzero(self.level_hpa[downward][1:] > _HIGHEST_GROUND_HPA) + 1:
-            np.copyto(ratio[..., level], ratio[..., level - 1], where=np.isnan(ratio[..., level]))
+        return self._continued_downward(np.where(possible, kelvin, np.nan))
+
+    def _integrated(self, weights: np.ndarray, stored: np.ndarray) -> np.ndarray:
+        """One time step, from the file's values (..., level) to partial columns (..., layer)."""
+        ratio = self._mixing_ratios(stored)
         missing = np.isnan(ratio)
-        columns = np.where(missing, 0, np.maximum(ratio, 0)) @ weights.astype(np.float32)
+        columns = np.where(missing, 0, ratio) @ weights.astype(np.float32)
         return np.where(missing.astype(np.float32) @ (weights > 0).astype(np.float32), np.nan, columns)

@@ -34,7 +34,8 @@ _O3 = "O3_column_number_density"
 _OZONE = "atmosphere_mole_content_of_ozone"
 _LAYERS = (*PIXEL, "layer")
 _ROW = ("ground_pixel",)
-_UPWARD = "Umkehr layers, from the surface up"
+_UPWARD = "layers from the surface up, between pressure_edges"
+_NO2, _CM2 = "NO2_column_number_density", "molecules cm-2"
 
 GEOLOCATION = {
     "time": _field("time of the scanline", None, None, ("scanline",), "datetime64[ns]",
@@ -66,6 +67,33 @@ FIELDS = {
     "ozone_effective_temperature": _field("fitted ozone temperature", "K", "O3_effective_temperature",
                                           units_metadata="temperature: on_scale"),
     "ozone_ghost_column": _field("ozone column between the surface and the cloud", "DU"),
+    "no2_total_column": _field("NO2 column above the surface", _CM2, _NO2),
+    "no2_total_column_uncertainty": _field("uncertainty of the NO2 column, 1 sigma", _CM2,
+                                           f"{_NO2}_uncertainty"),
+    "no2_uncertainty_fit": _field("column uncertainty from the spectral fit", _CM2,
+                                  f"{_NO2}_uncertainty_random"),
+    "no2_tropospheric_column": _field("NO2 column below the tropopause", _CM2, f"tropospheric_{_NO2}"),
+    "no2_tropospheric_column_uncertainty": _field("uncertainty of the tropospheric column, 1 sigma", _CM2,
+                                                  f"tropospheric_{_NO2}_uncertainty"),
+    "no2_stratospheric_column": _field("given NO2 column above the tropopause", _CM2,
+                                       f"stratospheric_{_NO2}"),
+    "no2_slant_column": _field("NO2 slant column, for a cross section of 220 K", _CM2,
+                               "NO2_slant_column_number_density"),
+    "no2_slant_column_uncertainty": _field("uncertainty of the slant column, 1 sigma", _CM2,
+                                           "NO2_slant_column_number_density_uncertainty"),
+    "o4_slant_column": _field("fitted O2-O2 slant column", "1e43 molecules2 cm-5"),
+    "h2o_slant_column": _field("fitted water vapour slant column", _CM2),
+    "input_tropospheric_column": _field("the input's own tropospheric NO2 column", _CM2),
+    "input_air_mass_factor_troposphere": _field("the input's own tropospheric air mass factor", "1"),
+    "input_air_mass_factor_stratosphere": _field("the input's own stratospheric air mass factor", "1"),
+    "input_kernel_air_mass_factor_troposphere": _field("tropospheric air mass factor of the new profile, by "
+                                                       "the input's own averaging kernel", "1"),
+    "air_mass_factor_troposphere": _field("air mass factor of the profile below the tropopause", "1",
+                                          f"tropospheric_{_NO2}_amf"),
+    "air_mass_factor_stratosphere": _field("air mass factor of the profile above the tropopause", "1",
+                                           f"stratospheric_{_NO2}_amf"),
+    "tropopause_pressure": _field("pressure at the tropopause", "hPa", "tropopause_pressure",
+                                  standard_name="tropopause_air_pressure"),
     "air_mass_factor": _field("air mass factor of the pixel", "1", f"{_O3}_amf"),
     "air_mass_factor_clear": _field("air mass factor of the clear part", "1"),
     "air_mass_factor_cloud": _field("air mass factor of the cloudy part", "1"),
@@ -102,6 +130,8 @@ FIELDS = {
     "averaging_kernel": _field("column averaging kernel", "1", f"{_O3}_avk", _LAYERS, comment=_UPWARD),
     "ozone_profile_apriori": _field("a priori ozone partial columns", "DU", f"{_O3}_apriori", _LAYERS,
                                     comment=_UPWARD),
+    "no2_profile_apriori": _field("a priori NO2 partial columns", _CM2, f"{_NO2}_apriori", _LAYERS,
+                                  comment=_UPWARD),
     "ozone_profile": _field("retrieved ozone partial columns", "DU", None, _LAYERS, comment=_UPWARD),
     "degrees_of_freedom": _field("degrees of freedom of the retrieved profile, the column included", "1"),
     "pressure_edges": _field("pressure at the layer edges, from the surface up", "hPa", None,

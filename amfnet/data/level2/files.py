@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from amfnet import __version__
+from amfnet.data.level1.layout import PIXEL
 from amfnet.data.level2.fields import FIELDS, GEOLOCATION
 from amfnet.data.level2.harp import to_harp
 from amfnet.data.netcdf.stream import write_blocks
@@ -18,7 +19,7 @@ from amfnet.errors import InputError
 FORMAT_VERSION = 1
 FORMATS = ("cf", "harp")
 
-_ANCILLARY = ("ozone_total_column_uncertainty", "qa_value", "quality_flags")
+_MAIN_COLUMNS = ("ozone_total_column", "no2_total_column", "no2_tropospheric_column")
 # Level-1 attribute -> level-2 attribute. ``source`` carries the credit that the data's licence asks for.
 _INHERITED = {
     "instrument": "instrument",
@@ -54,7 +55,7 @@ def build_level2(
     }
     for name, values in fields.items():
         field = FIELDS[name]
-        shape = [level1_block.sizes.get(dim, -1) for dim in field.dims]
+        shape = [level1_block.sizes[dim] if dim in PIXEL else -1 for dim in field.dims]
         with np.errstate(over="ignore"):
             variables[name] = xr.Variable(
                 field.dims, np.asarray(values, field.dtype).reshape(shape), field.attrs
@@ -62,8 +63,12 @@ def build_level2(
     for name in ("latitude", "longitude"):
         if f"{name}_bounds" in variables:
             variables[name].attrs["bounds"] = f"{name}_bounds"
-    if "ozone_total_column" in fields and (ancillary := [name for name in _ANCILLARY if name in fields]):
-        variables["ozone_total_column"].attrs["ancillary_variables"] = " ".join(ancillary)
+    for column in _MAIN_COLUMNS:
+        ancillary = [
+            name for name in (f"{column}_uncertainty", "qa_value", "quality_flags") if name in fields
+        ]
+        if column in fields and ancillary:
+            variables[column].attrs["ancillary_variables"] = " ".join(ancillary)
     coords = {name: variables.pop(name) for name in ("time", "latitude", "longitude")}
     attributes = {
         "Conventions": "CF-1.11",

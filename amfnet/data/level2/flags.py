@@ -26,6 +26,9 @@ class Flag(IntFlag):
     ECLIPSE = 65536
     JOINT_FIT_FAILED = 131072
     BAD_APRIORI = 262144
+    # Of NO2 alone. A column is given, with a lower qa_value.
+    POLLUTED = 524288
+    CLOUDY = 1048576
 
 
 NO_COLUMN = Flag(Flag.UNUSUAL_PROFILE - 1)

@@ -9,7 +9,12 @@ from amfnet.data.level2.fields import FIELDS, GEOLOCATION
 
 _EPOCH = np.datetime64("2000-01-01", "ns")
 _DIMENSIONS = {"layer": "vertical", "corner": "independent_4"}
-_UNITS = {"1": "", "degrees_north": "degree_north", "degrees_east": "degree_east"}
+_UNITS = {
+    "molecules cm-2": "molec/cm2",
+    "1": "",
+    "degrees_north": "degree_north",
+    "degrees_east": "degree_east",
+}
 
 
 def to_harp(blocks: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
@@ -18,7 +23,7 @@ def to_harp(blocks: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
     first_s = last_s = np.nan
     for block in blocks:
         scanlines, rows = block.sizes["scanline"], block.sizes["ground_pixel"]
-        count = scanlines * rows
+        count, species = scanlines * rows, str(block.attrs.get("gas", "o3")).upper()
         seconds = (block["time"].values - _EPOCH) / np.timedelta64(1, "s")
         first_s, last_s = np.fmin.reduce([first_s, *seconds]), np.fmax.reduce([last_s, *seconds])
         index = np.arange(start, start + count, dtype=np.int32)
@@ -36,7 +41,8 @@ def to_harp(blocks: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
                     "centre", "corners" if "bounds" in name else "centre"
                 )
                 values = block.variables[name].values
-                variables[field.harp] = _variable(
+                # What is not of one gas, such as the AMF, is listed under ozone's name.
+                variables[field.harp.replace("O3_", f"{species}_")] = _variable(
                     values.reshape(count, *values.shape[2:]),
                     description,
                     described.get("units"),
@@ -45,7 +51,7 @@ def to_harp(blocks: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
         if "qa_value" in block:
             # Rounded down, so that 50 or more selects exactly the pixels with qa_value >= 0.5.
             percent = np.floor(np.nan_to_num(block["qa_value"].values.ravel()) * np.float32(100) + 1e-5)
-            variables["O3_column_number_density_validity"] = _variable(
+            variables[f"{species}_column_number_density_validity"] = _variable(
                 percent.astype(np.int8), "qa_value in per cent; use pixels with 50 or more"
             )
         if "pressure_edges" in block:

@@ -11,11 +11,15 @@ from amfnet.data.level1.pairing import Companions, expand
 from amfnet.data.level1.reader import NETCDF_SUFFIXES
 from amfnet.data.level1.registry import level1_suffixes
 from amfnet.data.netcdf.source import Source
+from amfnet.emulator.box import BoxEmulator
 from amfnet.emulator.weights import weights_sha256
 from amfnet.errors import InputError
 from amfnet.retrieval.settings import Settings
 
-ENDINGS = {"cf": "_L2.nc", "harp": "_L2_harp.nc"}  # In a folder, these replace the input's suffix.
+#: In a folder, a product's mark and a format's ending replace the input's suffix.
+MARKS = {"o3": "_L2", "no2": "_L2_NO2", "amf": "_AMF"}
+_ENDINGS = {"cf": ".nc", "harp": "_harp.nc"}
+_OUTPUT_ENDINGS = tuple(mark + ending for mark in MARKS.values() for ending in _ENDINGS.values())
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Outcome:
     message: str = ""  # The cause of a failure, or else notes, one a line.
     pixels: int = 0
     good: int = 0  # Pixels with qa_value >= 0.5.
+    findings: str = ""  # What the product has to report, in lines.
 
 
 def plan(
@@ -46,21 +51,26 @@ def plan(
     irradiance: list[Path],
     clouds: list[Path],
     overwrite: bool = False,
+    product: str | None = None,
 ) -> list[Job | Outcome]:
     """For each input the job to run, or its outcome if it is finished already or cannot be paired.
 
     ``output`` is a file if it has a netCDF suffix and is no folder. Raises InputError, before anything
-    is written, if two inputs would share an output or an output would replace an input.
+    is written, if two inputs would share an output or an output would replace an input. ``product`` is one of
+    MARKS; by default, the gas.
     """
-    suns, cloud_files = Companions(irradiance, "irradiance"), Companions(clouds, "clouds")
+    suns = Companions(irradiance, "irradiance", settings.window)
+    cloud_files = Companions(clouds, "clouds", settings.window)
+    ending = MARKS[product or settings.gas] + _ENDINGS[settings.format]
+    absent = "holds no netCDF file" if product == "amf" else "holds no level-1 file"
     companions = {path.resolve() for path in (*suns.paths, *cloud_files.paths)}
     inputs = [
         path
         for path, named in expand(sources).items()
-        if named or not (path.resolve() in companions or path.name.endswith(tuple(ENDINGS.values())))
+        if named or not (path.resolve() in companions or path.name.endswith(_OUTPUT_ENDINGS))
     ]
     if not inputs:
-        raise InputError(f"{', '.join(map(str, sources))}: holds no level-1 file")
+        raise InputError(f"{', '.join(map(str, sources))}: {absent}")
     target = Path(output)
     is_folder = (
         target.is_dir() or str(output).endswith(("/", os.sep)) or target.suffix.lower() not in NETCDF_SUFFIXES
@@ -69,9 +79,7 @@ def plan(
         raise InputError(f"{target}: is a file; -o takes a folder, or a name that ends in .nc")
     if not is_folder and len(inputs) > 1:
         raise InputError(f"{target}: one file cannot take {len(inputs)} inputs; give a folder to -o")
-    outputs = [
-        target / f"{_stem(path)}{ENDINGS[settings.format]}" if is_folder else target for path in inputs
-    ]
+    outputs = [target / f"{_stem(path)}{ending}" if is_folder else target for path in inputs]
     claimed: dict[str, Path] = {}
     for path, made in zip(inputs, outputs, strict=True):
         # Some file systems ignore letter case.
@@ -82,11 +90,16 @@ def plan(
     refuse_to_overwrite(outputs, [*inputs, *companions, *settings.files().values()])
 
     planned: list[Job | Outcome] = []
-    options, weights = settings.described(), weights_sha256(settings.weights)
+    options = settings.described()
+    weights = (
+        weights_sha256(settings.weights)
+        if settings.gas == "o3"
+        else BoxEmulator.load(settings.weights).sha256
+    )
     for path, made in zip(inputs, outputs, strict=True):
         try:
             if path.is_dir():
-                raise InputError(f"{path}: holds no level-1 file")
+                raise InputError(f"{path}: {absent}")
             finished = _finished(made, options, weights) if is_folder and not overwrite else None
             planned.append(finished or Job(path, made, suns.choose(path), cloud_files.choose(path)))
         except InputError as error:

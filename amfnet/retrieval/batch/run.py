@@ -17,20 +17,33 @@ from amfnet.data.level2.flags import NO_COLUMN, Flag
 from amfnet.data.level2.scan_correction import load_scan_correction
 from amfnet.errors import InputError
 from amfnet.retrieval.batch.plan import Job, Outcome
-from amfnet.retrieval.ozone.processor import OzoneProcessor
 from amfnet.retrieval.quality import USABLE_QA
 from amfnet.retrieval.settings import Settings
-from amfnet.retrieval.swath import retrieve_blocks
+from amfnet.retrieval.swath import processor_for, retrieve_blocks
 
 #: Turns level 1 into blocks of level 2, on so many threads.
 Retriever = Callable[[xr.Dataset, Settings, int], Iterator[xr.Dataset]]
+#: Opens a job's input, lazily.
+Opener = Callable[[Job, Settings], xr.Dataset]
 
-_CAUSES_OF_LOW_QUALITY = NO_COLUMN | Flag.UNUSUAL_PROFILE | Flag.POOR_FIT | Flag.LARGE_UNCERTAINTY
+_CAUSES_OF_LOW_QUALITY = (
+    NO_COLUMN
+    | Flag.UNUSUAL_PROFILE
+    | Flag.POOR_FIT
+    | Flag.LARGE_UNCERTAINTY
+    | Flag.BAD_APRIORI
+    | Flag.POLLUTED
+    | Flag.CLOUDY
+)
+
+
+def _level1(job: Job, settings: Settings) -> xr.Dataset:
+    return open_level1(job.level1, job.irradiance, job.clouds, window=settings.window)
 
 
 def check_files(settings: Settings) -> None:
     """Read the files that the settings name, so that a bad one is reported once, up front."""
-    OzoneProcessor(settings)
+    processor_for(settings)
     if settings.scan_correction:
         load_scan_correction(settings.scan_correction)
 
@@ -43,6 +56,7 @@ def run(
     on_outcome: Callable[[Outcome], None],
     on_progress: Callable[[float], None],
     retriever: Retriever = retrieve_blocks,
+    opener: Opener = _level1,
 ) -> None:
     """Run the jobs, on a process each or on Dask, and report every file's outcome as it is known.
 
@@ -55,18 +69,13 @@ def run(
             on_outcome(outcome)
     if not jobs:
         return
+    process = partial(_process, opener=opener, retriever=retriever)
     if scheduler is None:
         processes = min(workers, len(jobs))
         progress = on_progress if processes == 1 else None
-        task = partial(
-            _process,
-            retriever=retriever,
-            settings=settings,
-            threads=workers // processes,
-            on_progress=progress,
-        )
+        task = partial(process, settings=settings, threads=workers // processes, on_progress=progress)
     else:
-        processes, task = 1, partial(_process, retriever=retriever, settings=settings.with_absolute_paths())
+        processes, task = 1, partial(process, settings=settings.with_absolute_paths())
         jobs = [job.with_absolute_paths() for job in jobs]
     with closing(run_tasks(task, jobs, processes, scheduler)) as results:
         for job, result in results:
@@ -97,10 +106,12 @@ class _Tally:
     def __init__(self) -> None:
         self.pixels = self.usable = 0
         self.notes: list[str] = []
+        self.findings = ""
         self._flags: Counter[Flag] = Counter()
 
     def add(self, block: xr.Dataset) -> None:
         self.notes = block.attrs.get("notes", "").splitlines()
+        self.findings = block.attrs.get("amf_comparison", "")
         self.pixels += block["qa_value"].size
         self.usable += int(np.count_nonzero(block["qa_value"].values >= USABLE_QA))
         if not self.usable:
@@ -114,6 +125,7 @@ class _Tally:
 
 def _process(
     job: Job,
+    opener: Opener,
     retriever: Retriever,
     settings: Settings,
     threads: int = 1,
@@ -131,13 +143,13 @@ def _process(
             corrected = correction.apply(block) if correction else block
             yield corrected.assign_attrs(command_options=options)
 
-    with open_level1(job.level1, job.irradiance, job.clouds) as level1:
+    with opener(job, settings) as level1:
         blocks = retriever(level1, settings, threads)
         write_level2(finished(blocks, level1["latitude"].size), job.output, settings.format)
     _remove_leftovers(job.output)
     notes = tally.notes + ([] if tally.usable else [f"no pixel is usable ({tally.causes()})"])
     message = "\n".join(note if str(job.level1) in note else f"{job.level1}: {note}" for note in notes)
-    return Outcome("written", job.output, message, tally.pixels, tally.usable)
+    return Outcome("written", job.output, message, tally.pixels, tally.usable, tally.findings)
 
 
 def _remove_leftovers(output: Path) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import amfnet
 from amfnet import InputError
 from amfnet.data.auxiliary.model_profiles import ModelProfiles
 from amfnet.physics.layers import EDGES_HPA
@@ -181,9 +182,53 @@ def test_no2(opened):
     np.testing.assert_allclose(profiles.partial_columns(NOON, 0, 0), DU_PER_PPMV / 1e3, rtol=0.003)
 
 
+SIGMA = np.r_[np.linspace(0.99, 0.15, 20), np.geomspace(0.1, 1e-4, 20)]
+HYBRID_B = np.maximum(SIGMA - 0.1, 0) / 0.9
+HYBRID_A_HPA = (SIGMA - HYBRID_B) * 1000
+
+
+def on_model_levels(style):
+    """1 ppmv more on each level, from the ground up."""
+    dataset = model(lambda hpa, **_: 1 + hpa / 10, hpa=np.arange(40.0))
+    a, b, terms = ("lev", HYBRID_A_HPA, {"units": "hPa"}), ("lev", HYBRID_B), "a: hyam b: hybm p0: P0 ps: PS"
+    if style == "CESM":
+        a = "lev", HYBRID_A_HPA / 1000
+    if style == "CDO":  # with one level more, which the file's selection leaves out
+        a, b = ("nhym", np.r_[0, HYBRID_A_HPA * 100], {"units": "Pa"}), ("nhym", np.r_[1, HYBRID_B])
+        terms = "ap: hyam b: hybm ps: aps"
+    attributes = {} if style == "no formula" else {"formula_terms": terms}
+    dataset = dataset.assign_coords(lev=("lev", np.arange(2, 42), attributes))
+    return dataset.assign(hyam=a, hybm=b, P0=((), 1e5, {"units": "Pa"}))
+
+
+@pytest.mark.parametrize("style", ["GEOS-Chem", "CESM", "CDO", "no formula"])
+def test_hybrid_levels_follow_each_pixel_s_ground(opened, style):
+    ground_hpa = np.array([1010, 600.0])
+    levels = opened(on_model_levels(style)).load_levels(NOON, 0, 0)(NOON, [0, 0], 0, ground_hpa)
+    np.testing.assert_allclose(levels.pressure_hpa[:, ::-1], HYBRID_A_HPA + HYBRID_B * ground_hpa[:, None])
+    np.testing.assert_allclose(levels.mixing_ratio[0, ::-1], (1 + np.arange(40) / 10) * 1e-6, rtol=1e-5)
+
+
+def test_sigma_levels_serve_as_ozone_s_a_priori(tmp_path):
+    def ppmv(hpa, **_):
+        return 0.04 + 8 * np.exp(-(np.log(hpa / 10) ** 2) / 3)
+
+    level1 = amfnet.open_demo().isel(scanline=[20], ground_pixel=[5])
+    sigma = np.geomspace(1, 1e-5, 150)
+    dataset = model(ppmv, hpa=sigma * float(level1.surface_pressure[0, 0])).isel(time=0, drop=True)
+    dataset["lev"] = "lev", sigma, {"formula_terms": "sigma: lev ps: PS"}
+    dataset.to_netcdf(tmp_path / "model.nc")
+    pixel = amfnet.retrieve(level1, "spectral", apriori=tmp_path / "model.nc", kernels=True).squeeze()
+    edges, found = pixel.pressure_edges.values, pixel.ozone_profile_apriori.values
+    right = ppmv(np.linspace(edges[:-1], edges[1:], 201)[1::2]).mean(axis=0) * -np.diff(edges)
+    np.testing.assert_allclose(found / found.sum(), right / right.sum(), rtol=0.005)
+
+
 @pytest.mark.parametrize(
     ("dataset", "cause"),
     [
+        (model(lambda hpa, **_: 0.05 + 8 * np.exp(-(np.log(100 / hpa / 0.15) ** 2))), "upside down"),
+        (on_model_levels("CESM").drop_vars("P0"), "has no variable P0"),
         (model(name="co"), "has no mixing ratio of o3"),
         (model(units="DU"), "has units 'DU'"),
         (model(units="1"), "has units '1'"),

@@ -1,0 +1,1 @@
+"""From box AMFs to the AMF, column and kernel of any weak absorber."""
