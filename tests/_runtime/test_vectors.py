@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from amfnet._runtime.vectors import LANES, load, padded, store, total, where_greater, zero
+from amfnet._runtime.vectors import LANES, double, load, padded, store, total, where_greater, zero
 
 
 @numba.njit
@@ -27,10 +27,22 @@ def test_vectors_compute_what_numpy_does():
     assert found == pytest.approx(np.sum(first - second), abs=1e-5)
 
 
-@pytest.mark.parametrize("rows", [np.ones((2, 40)), np.ones((40, 2), np.float32).T])
+@pytest.mark.parametrize("rows", [np.ones((2, 40), int), np.ones((40, 2), np.float32).T])
 def test_other_types_and_layouts_are_refused(rows):
     with pytest.raises(numba.TypingError):
         _kernel(rows, 0.3, np.zeros(40, np.float32))
+
+
+def test_single_precision_is_widened_on_request_or_by_a_double_vector():
+    @numba.njit
+    def thirds(singles, doubles, results):
+        store(load(singles, 0) / 3, results, 0, 0)
+        store(double(load(singles, 0)) / 3, results, 1, 0)
+        store(load(singles, 0) / load(doubles, 0), results, 2, 0)
+
+    results = np.zeros((3, LANES))
+    thirds(np.ones(LANES, np.float32), np.full(LANES, 3.0), results)
+    assert np.array_equal(results[:, 0], [np.float32(1 / 3), 1 / 3, 1 / 3])
 
 
 def test_padding():

@@ -19,7 +19,7 @@ _TAIL_SIGMAS = 3.0
 
 @dataclass(frozen=True)
 class NormalEquations(Record):
-    matrix: np.ndarray  #: (pixel, unknown, unknown): K' W K
+    matrix: np.ndarray  #: (pixel, unknown, unknown): K' W K, of which only the upper triangle counts
     vector: np.ndarray  #: (pixel, unknown): K' W r
 
     @classmethod
@@ -46,11 +46,6 @@ class Posterior(Record):
 def times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """Each pixel's matrix (pixel, m, n) times its vector (pixel, n)."""
     return (matrix @ vector[..., None])[..., 0]
-
-
-def in_channels(change: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-    """K dx (pixel, channel), from dx (pixel, unknown) and K' (pixel, unknown, channel)."""
-    return times(jacobian.mT, change.astype(jacobian.dtype))
 
 
 def estimate(equations: NormalEquations, departure: np.ndarray, sigma: np.ndarray) -> Posterior:

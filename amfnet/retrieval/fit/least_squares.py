@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from amfnet._runtime.compiled import compiled, step
-from amfnet._runtime.vectors import LANES, load, padded, store, total, where_greater, zero
+from amfnet._runtime.vectors import LANES, aligned, load, padded, store, total, where_greater, zero
 
 SERIES_TERMS = 11  # powers 0 to 10, which follow a slit of 0.27 nm to 1e-4
 MAX_STEPS = 16
@@ -304,40 +304,36 @@ def _solve(model: Model, pixels: Pixels, work: _Work, found: Solution) -> None:
 
 def solve(model: Model, pixels: Pixels, *, spread: bool = False) -> Solution:
     """Fit each pixel. ``spread`` asks for that field of the solution."""
-
-    def zeros(*shape: int) -> np.ndarray:
-        return np.zeros(shape, np.float32)
-
     (count, channels), terms, width = pixels.values.shape, model.to_amounts.shape[1], model.position.shape[1]
     size = model.unknowns
     if not LANES <= channels <= width == padded(width):  # The kernel would reach beyond its arrays.
         raise ValueError(f"spectra of {channels} channels do not suit a model of {width}")
     work = _Work(
-        unknowns=zeros(padded(size)),
-        terms=zeros(terms + 1, width),
-        slopes=zeros(terms + 1, width),
-        jacobian=zeros(size, width),
-        inverse=zeros(size, padded(size)),
-        y=zeros(width),
-        weights=zeros(width),
-        residual=zeros(width),
-        spare=zeros(width),
-        products=zeros(padded(size)),
-        change=zeros(padded(size)),
+        unknowns=aligned(padded(size)),
+        terms=aligned(terms + 1, width),
+        slopes=aligned(terms + 1, width),
+        jacobian=aligned(size, width),
+        inverse=aligned(size, padded(size)),
+        y=aligned(width),
+        weights=aligned(width),
+        residual=aligned(width),
+        spare=aligned(width),
+        products=aligned(padded(size)),
+        change=aligned(padded(size)),
     )
     found = Solution(
-        amounts=zeros(count, terms),
-        variances=zeros(count, terms),
-        registration=zeros(count, 2),
+        amounts=aligned(count, terms),
+        variances=aligned(count, terms),
+        registration=aligned(count, 2),
         settled=np.zeros(count, bool),
-        channels=zeros(count),
-        total_weight=zeros(count),
-        chi_squared=zeros(count),
-        rms=zeros(count),
-        residual=zeros(count, channels),
-        unshifted=zeros(count, channels),
-        gains=zeros(count, 2, channels),
-        spread=zeros(count if spread else 0, channels),
+        channels=aligned(count),
+        total_weight=aligned(count),
+        chi_squared=aligned(count),
+        rms=aligned(count),
+        residual=aligned(count, channels),
+        unshifted=aligned(count, channels),
+        gains=aligned(count, 2, channels),
+        spread=aligned(count if spread else 0, channels),
     )
     # One set of types and layouts, so that the kernel is compiled once.
     floats = (np.require(values, np.float32, ["C", "W"]) for values in pixels[1:])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amfnet._runtime.vectors import padded
+from amfnet._runtime.vectors import aligned, padded
 from amfnet.physics.raman import redistribute
 from amfnet.physics.ring import filling_in
 from amfnet.physics.slit import Convolution
@@ -145,6 +145,6 @@ def _float32(values: np.ndarray) -> np.ndarray:
 def _padded(values: np.ndarray) -> np.ndarray:
     """Float32, with zeros up to a whole number of the kernel's vectors."""
     channels = values.shape[-1]
-    wider = np.zeros((*values.shape[:-1], padded(channels)), np.float32)
+    wider = aligned(*values.shape[:-1], padded(channels))
     wider[..., :channels] = values
     return wider

@@ -6,6 +6,8 @@ W,
     gain = W K S h                 the column's change per unit change in each channel
     noise variance = h' S (K' W K) S h
     smoothing error = ((K' W K) S h - h) x the scatter of each unknown
+
+As S is the inverse of K' W K + 1 / sigma^2, the vector (K' W K) S h is h - S h / sigma^2.
 """
 
 from dataclasses import dataclass
@@ -13,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfnet.physics.records import Record
-from amfnet.retrieval.fit.estimation import in_channels, times
+from amfnet.retrieval.fit.estimation import times
+from amfnet.retrieval.fit.small_matrices import in_channels
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.channels import Linearised
 from amfnet.retrieval.ozone.joint.light import Light, LinearLight
@@ -56,9 +59,10 @@ def budget(
     """``gradient`` is h, and ``scatter`` (pixel, unknown) how far each unknown may be from its prior."""
     covariance = solved.posterior.covariance
     response = times(covariance, gradient)
-    seen = times(solved.equations.matrix, response)
+    unseen = response / solved.sigma**2
+    seen = gradient - unseen
     scatter = np.maximum(scatter, solved.sigma)
-    smoothing_variance = np.square((seen - gradient) * scatter)
+    smoothing_variance = np.square(unseen * scatter)
     from_shape = smoothing_variance[:, _PROFILE].sum(axis=1)
     from_pressure = smoothing_variance[:, unknown.CLOUD_PRESSURE]
     from_others = smoothing_variance.sum(axis=1) - from_shape - from_pressure

@@ -5,20 +5,20 @@
 <I> is the elastic light through the slit, s the Raman share and R the Raman ratio. Each is a short sum of
 spectra that ``rows`` convolves once for each row. A shift d adds a power series in d to ln <I> and to ln R.
 
-Everything is float32, and every inner loop runs along the channels.
+Everything is float32, and the kernel takes 16 channels at a time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from amfnet._runtime.compiled import compiled, step
+from amfnet._runtime.vectors import LANES, aligned, load, store, total, where_greater, zero
 from amfnet.retrieval.ozone.joint import state as unknown
 
 _GREATEST_OFFSET = np.float32(0.8)  # of a channel's radiance
 #: Up to this shift three powers of the series give ln I to 1e-5, for a slit of 0.27 nm.
 _SMALL_SHIFT_NM, _FEW_POWERS = 0.015, 3
-_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class RowTerms(NamedTuple):
@@ -43,8 +43,8 @@ class PixelTerms(NamedTuple):
     elastic: np.ndarray  #: (..., feature)
     raman: np.ndarray  #: (..., feature)
     incoming: np.ndarray  #: (..., node): ln J_in, less its mean
-    by_atmosphere: np.ndarray  #: (..., atmospheric unknown, node): d ln I
-    share: np.ndarray  #: (..., 2, node): s, and its change per hPa of the cloud
+    #: (..., spectrum, node): d ln I for each atmospheric unknown, then s, and its change per hPa of the cloud
+    at_nodes: np.ndarray
     log_ratio: np.ndarray  #: (..., channel), as in ``spectra.Spectra``
     dimness: np.ndarray
 
@@ -70,115 +70,128 @@ class _Places(NamedTuple):
 
 
 @step
-def _add(factors: np.ndarray, terms: np.ndarray, total: np.ndarray) -> None:
-    """total += the sum of factors[k] terms[k]. Four terms at a time spare loads and stores."""
-    whole = factors.size - factors.size % 4
-    for k in range(0, whole, 4):
-        f0, f1, f2, f3 = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
-        for c in range(total.size):
-            total[c] += f0 * terms[k, c] + f1 * terms[k + 1, c] + f2 * terms[k + 2, c] + f3 * terms[k + 3, c]
-    for k in range(whole, factors.size):
-        for c in range(total.size):
-            total[c] += factors[k] * terms[k, c]
+def _sum(factors: np.ndarray, terms: np.ndarray, i: int) -> Any:
+    """The vector at i of factors @ terms."""
+    result = zero()
+    for k in range(factors.size):
+        result += factors[k] * load(terms, k, i)
+    return result
 
 
 @step
-def _shifted(
-    series: np.ndarray,
-    at_nodes: np.ndarray,
-    shift_nm: np.ndarray,
-    value: np.ndarray,
-    slope: np.ndarray,
-    coefficient: np.ndarray,
-) -> None:
-    """A series and its slope, by Horner's rule from zeros. ``coefficient`` is left as the first power's."""
+def _product(factors: np.ndarray, terms: np.ndarray, product: np.ndarray) -> None:
+    """product = factors @ terms, for four or more rows. Four at a time share the loads of the terms."""
+    for start in range(0, len(factors), 4):
+        u = min(start, len(factors) - 4)
+        for i in range(0, terms.shape[1], LANES):
+            first = second = third = fourth = zero()
+            for k in range(factors.shape[1]):
+                term = load(terms, k, i)
+                first, second = first + factors[u, k] * term, second + factors[u + 1, k] * term
+                third, fourth = third + factors[u + 2, k] * term, fourth + factors[u + 3, k] * term
+            store(first, product, u, i)
+            store(second, product, u + 1, i)
+            store(third, product, u + 2, i)
+            store(fourth, product, u + 3, i)
+
+
+@step
+def _shifted(series: np.ndarray, at_nodes: np.ndarray, shift_nm: Any, i: int) -> tuple[Any, Any, Any]:
+    """A series, its slope and its first coefficient in the channels at i, by Horner's rule."""
+    value = slope = coefficient = zero()
     for power in range(len(series), 0, -1):
-        for c in range(value.size):
-            coefficient[c] = series[power - 1, 0, c]
-        _add(at_nodes, series[power - 1, 1:], coefficient)
-        for c in range(value.size):
-            value[c] = (value[c] + coefficient[c]) * shift_nm[c]
-            slope[c] = slope[c] * shift_nm[c] + np.float32(power) * coefficient[c]
+        coefficient = load(series, power - 1, 0, i)
+        for node in range(series.shape[1] - 1):
+            coefficient += at_nodes[node] * load(series, power - 1, 1 + node, i)
+        value = (value + coefficient) * shift_nm
+        slope = slope * shift_nm + power * coefficient
+    return value, slope, coefficient
+
+
+@step
+def _exp_less_one(x: Any) -> Any:
+    """exp(x) - 1, to 1e-6 of itself for |x| < 2: Taylor's series at x / 8, and three doublings."""
+    x = x * (1 / 8)
+    less_one = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    for _ in range(3):
+        less_one *= less_one + 2
+    return less_one
 
 
 @compiled
-def _linearise(rows: RowTerms, pixels: PixelTerms, at: _Places, work: np.ndarray, found: Linearised) -> None:
-    """``found.jacobian`` comes filled with zeros."""
-    shift_nm, elastic, ratio, ratio_slope, spare = work[0], work[1], work[2], work[3], work[4]
-    share, share_by_pressure = work[5], work[6]
-    nodes, channels = pixels.incoming.shape[1], range(work.shape[1])
-    for pixel in range(len(pixels.row)):
-        row, x, jacobian = pixels.row[pixel], pixels.state[pixel], found.jacobian[pixel]
-        position, dimness, residual = rows.polynomial[row, 1], pixels.dimness[pixel], found.residual[pixel]
-        for k in range(len(work)):
-            for c in channels:
-                work[k, c] = 0
+def _linearise(
+    rows: RowTerms,
+    pixels: PixelTerms,
+    at: _Places,
+    jacobian: np.ndarray,
+    found: Linearised,
+    quotient: np.ndarray,
+) -> None:
+    """The residual still lacks the logarithm of ``quotient``, which numpy takes faster.
 
-        # ln <I> and ln R, at the shifted wavelengths.
-        shift, squeeze = x[at.shift], x[at.shift + 1]
-        for c in channels:
-            shift_nm[c] = min(max(shift + squeeze * position[c], -rows.reach_nm), rows.reach_nm)
-        is_small = abs(shift) + abs(squeeze) < _SMALL_SHIFT_NM
+    ``jacobian`` holds one pixel's in the cache, until it is complete.
+    """
+    at_share = pixels.at_nodes.shape[1] - 2  # Two rows of the Jacobian hold the share until they are needed.
+    for p in range(len(pixels.row)):
+        row, x = pixels.row[p], pixels.state[p]
+        is_small = abs(x[at.shift]) + abs(x[at.shift + 1]) < _SMALL_SHIFT_NM
         powers = _FEW_POWERS if is_small else rows.raman_series.shape[1]
-        _shifted(rows.raman_series[row, :powers], pixels.incoming[pixel], shift_nm, ratio, ratio_slope, spare)
-        structure, by_shift = pixels.elastic[pixel, :nodes], jacobian[at.shift]
-        _shifted(rows.elastic_series[row, :powers], structure, shift_nm, elastic, by_shift, spare)
-        _add(pixels.elastic[pixel], rows.elastic[row], elastic)
-        _add(pixels.raman[pixel], rows.raman[row], ratio)
+        elastic_series, raman_series = rows.elastic_series[row][:powers], rows.raman_series[row][:powers]
+        _product(pixels.at_nodes[p], rows.elastic[row], jacobian)
+        for i in range(0, jacobian.shape[1], LANES):
+            share, share_by_pressure = load(jacobian, at_share, i), load(jacobian, at_share + 1, i)
+            position, dimness = load(rows.polynomial, row, 1, i), load(pixels.dimness, p, i)
 
-        # What is linear in the light at the nodes.
-        for u in range(pixels.by_atmosphere.shape[1]):
-            _add(pixels.by_atmosphere[pixel, u], rows.elastic[row], jacobian[u])
-        _add(pixels.share[pixel, 0], rows.elastic[row], share)
-        _add(pixels.share[pixel, 1], rows.elastic[row], share_by_pressure)
+            # ln <I> and ln R, at the shifted wavelengths.
+            shift_nm, reach_nm = x[at.shift] + x[at.shift + 1] * position, rows.reach_nm
+            shift_nm = where_greater(shift_nm, reach_nm, reach_nm, shift_nm)
+            shift_nm = where_greater(-reach_nm, shift_nm, -reach_nm, shift_nm)
+            log_ratio, ratio_slope, _ = _shifted(raman_series, pixels.incoming[p], shift_nm, i)
+            elastic, elastic_slope, first_power = _shifted(elastic_series, pixels.elastic[p], shift_nm, i)
+            elastic += _sum(pixels.elastic[p], rows.elastic[row], i)
+            log_ratio += _sum(pixels.raman[p], rows.raman[row], i)
 
-        # The terms in which ln radiance is linear.
-        for c in channels:
-            jacobian[at.band_shift, c] = spare[c] - rows.elastic_series[row, 0, 0, c]
-            jacobian[at.path_slope, c] = jacobian[at.column, c] * position[c]
-        for k in range(rows.gases.shape[1]):
-            for c in channels:
-                jacobian[at.gases + k, c] = rows.gases[row, k, c]
-        for k in range(rows.polynomial.shape[1]):
-            for c in channels:
-                jacobian[at.polynomial + k, c] = rows.polynomial[row, k, c]
-        _add(x[at.gases :], jacobian[at.gases :], elastic)
+            # The terms in which ln radiance is linear.
+            store(first_power - load(elastic_series, 0, 0, i), jacobian, at.band_shift, i)
+            store(load(jacobian, at.column, i) * position, jacobian, at.path_slope, i)
+            for k in range(rows.gases.shape[1]):
+                store(load(rows.gases, row, k, i), jacobian, at.gases + k, i)
+            for k in range(rows.polynomial.shape[1]):
+                store(load(rows.polynomial, row, k, i), jacobian, at.polynomial + k, i)
+            for k in range(at.gases, x.size):
+                elastic += x[k] * load(jacobian, k, i)
 
-        # Raman light multiplies the elastic by 1 + s (R - 1), which is left in ``spare``.
-        for c in channels:
-            ratio[c] = np.exp(ratio[c])
-        middle, slope = _ONE + x[at.raman_scale], x[at.raman_scale + 1]
-        for c in channels:
-            scale = middle + slope * position[c]
-            spare[c] = _ONE + scale * share[c] * (ratio[c] - _ONE)
-            by_share = (ratio[c] - _ONE) / spare[c]
-            found.by_raman_share[pixel, c] = by_share * scale
-            jacobian[at.raman_scale, c] = by_share * share[c]
-            ratio_slope[c] *= scale * share[c] * ratio[c] / spare[c]
-        for c in channels:
-            jacobian[at.cloud_pressure, c] += found.by_raman_share[pixel, c] * share_by_pressure[c]
-            by_shift[c] += ratio_slope[c]
+            # Raman light multiplies the elastic by 1 + s (R - 1).
+            excess, scale = _exp_less_one(log_ratio), 1 + x[at.raman_scale] + x[at.raman_scale + 1] * position
+            per_filled = 1 / (1 + scale * share * excess)
+            by_scale, by_share = excess * per_filled * share, excess * per_filled * scale
+            by_pressure = load(jacobian, at.cloud_pressure, i) + by_share * share_by_pressure
+            by_shift = elastic_slope + ratio_slope * scale * share * (excess + 1) * per_filled
 
-        middle, slope = x[at.offset], x[at.offset + 1]
-        for c in channels:
-            without_offset = _ONE - min((middle + slope * position[c]) * dimness[c], _GREATEST_OFFSET)
-            jacobian[at.offset, c] = dimness[c] / without_offset
-            residual[c] = without_offset / spare[c]
-        for u in (at.raman_scale, at.offset, at.shift):
-            for c in channels:
-                jacobian[u + 1, c] = jacobian[u, c] * position[c]
-        for c in channels:
-            residual[c] = np.log(residual[c]) + pixels.log_ratio[pixel, c] - elastic[c]
+            offset = (x[at.offset] + x[at.offset + 1] * position) * dimness
+            without_offset = 1 - where_greater(offset, _GREATEST_OFFSET, _GREATEST_OFFSET, offset)
+            by_offset = dimness / without_offset
+
+            for u, derivative in ((at.raman_scale, by_scale), (at.offset, by_offset), (at.shift, by_shift)):
+                store(derivative, jacobian, u, i)
+                store(derivative * position, jacobian, u + 1, i)
+            store(by_pressure, jacobian, at.cloud_pressure, i)
+            store(by_share, found.by_raman_share, p, i)
+            store(without_offset * per_filled, quotient, p, i)
+            store(load(pixels.log_ratio, p, i) - elastic, found.residual, p, i)
+        for u in range(len(jacobian)):
+            for i in range(0, jacobian.shape[1], LANES):
+                store(load(jacobian, u, i), found.jacobian, p, u, i)
 
 
 @compiled
 def _project(rows: np.ndarray, terms: np.ndarray, spectra: np.ndarray, products: np.ndarray) -> None:
     for pixel in range(len(rows)):
         for k in range(products.shape[1]):
-            product = _ZERO
-            for c in range(spectra.shape[1]):
-                product += terms[rows[pixel], k, c] * spectra[pixel, c]
-            products[pixel, k] = product
+            product = zero()
+            for i in range(0, spectra.shape[1], LANES):
+                product += load(terms, rows[pixel], k, i) * load(spectra, pixel, i)
+            products[pixel, k] = total(product)
 
 
 def _floats(values: np.ndarray) -> np.ndarray:
@@ -189,10 +202,11 @@ def _floats(values: np.ndarray) -> np.ndarray:
 def linearise(rows: RowTerms, pixels: PixelTerms) -> Linearised:
     """The equation above, and its derivatives, at each pixel's state."""
     count, channels = pixels.log_ratio.shape
-    residual, by_raman_share = np.empty((2, count, channels), np.float32)
-    found = Linearised(residual, np.zeros((count, unknown.N_UNKNOWNS, channels), np.float32), by_raman_share)
+    residual, by_raman_share, quotient = aligned(3, count, channels, zeroed=False)
+    found = Linearised(residual, aligned(count, unknown.N_UNKNOWNS, channels, zeroed=False), by_raman_share)
     pixels = PixelTerms(np.array(pixels.row, np.intp), *map(_floats, pixels[1:]))
-    _linearise(rows, pixels, _Places(), np.empty((7, channels), np.float32), found)
+    _linearise(rows, pixels, _Places(), aligned(unknown.N_UNKNOWNS, channels), found, quotient)
+    residual += np.log(quotient, out=quotient)
     return found
 
 

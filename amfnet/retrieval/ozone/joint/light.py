@@ -37,9 +37,8 @@ class LinearLight(Record):
     """The light, and how it responds."""
 
     light: Light
-    by_layer: (
-        np.ndarray
-    )  #: (pixel, layer, node): d ln I per DU in each Umkehr layer, counted from 1013.25 hPa
+    #: (pixel, layer, node): d ln I per DU in each Umkehr layer, counted from 1013.25 hPa
+    by_layer: np.ndarray
     by_temperature: np.ndarray  #: (pixel, node): d ln I per K in every layer
     by_cloud_pressure: Light  #: per hPa
     # What an error of one sigma in an input that is not fitted would bring.
@@ -61,14 +60,24 @@ def _mixed(fraction: np.ndarray, clear: WideLight, cloud: WideLight) -> _Mixed:
     return _Mixed(Light(np.log(radiance).T, share.T), weight)
 
 
-def _absorption(weights: Weights, temperature_k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The optical depth of 1 DU (layer, node, pixel) at temperatures (pixel, layer), and its change per K."""
+def _by_ozone(
+    weights: Weights, path: np.ndarray, temperature_k: np.ndarray, profile_du: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``by_layer`` and ``by_temperature``, from the AMFs (layer, node, pixel) of whole layers.
+
+    The cross section is a parabola in the scaled temperature t.
+    """
     basis = weights.wide_basis
     assert basis is not None
-    constant, linear, square = basis.ozone.at(basis.nodes_nm).astype(np.float32)[..., None]
-    scaled = scaled_temperature(temperature_k).T[:, None]
-    per_kelvin = scaled_temperature(temperature_k + 1).T[:, None] - scaled
-    return constant + scaled * (linear + scaled * square), (linear + 2 * scaled * square) * per_kelvin
+    parabola = -basis.ozone.at(basis.nodes_nm).T.astype(np.float32)  # (node, power)
+    t = np.ascontiguousarray(scaled_temperature(temperature_k).T, np.float32)
+    by_layer = parabola @ np.stack([np.ones_like(t), t, t * t], axis=1)
+    by_layer *= path
+    warmed_du = np.ascontiguousarray(profile_du.T) * np.float32(
+        scaled_temperature(1.0) - scaled_temperature(0.0)
+    )
+    linear, square = (np.einsum("lnp,lp->np", path, values).T for values in (warmed_du, 2 * t * warmed_du))
+    return by_layer.transpose(2, 0, 1), linear * parabola[:, 1] + square * parabola[:, 2]
 
 
 def linear_light(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> LinearLight:
@@ -86,9 +95,13 @@ def linear_light(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> Li
 
     above_ground = profile_above(profile_du, pixels.pressure_hpa) / profile_du
     above_cloud = profile_above(profile_du, pixels.cloud_pressure_hpa) / profile_du
-    path = (1 - cloud_weight) * clear.layer_amf * above_ground.T[:, None]
-    path += cloud_weight * cloud.layer_amf * above_cloud.T[:, None]
-    depth, depth_per_kelvin = _absorption(weights, pixels.temperature_k)
+    path, through_cloud = clear.layer_amf, cloud.layer_amf  # These are large, and so are changed in place.
+    path *= 1 - cloud_weight
+    path *= np.ascontiguousarray(above_ground.T)[:, None]
+    through_cloud *= cloud_weight
+    through_cloud *= np.ascontiguousarray(above_cloud.T)[:, None]
+    path += through_cloud
+    by_layer, by_temperature = _by_ozone(weights, path, pixels.temperature_k, profile_du)
 
     pressure = nudged(pixels.cloud_pressure_hpa, _PRESSURE_STEP_HPA, *weights.domain["pressure_hpa"])
     other_cloud = weights.spectrum(pixels.scenes(pixels.cloud_albedo, pressure, profile_du))
@@ -98,8 +111,8 @@ def linear_light(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> Li
     pressure_step = (pressure - pixels.cloud_pressure_hpa)[:, None]
     return LinearLight(
         light=light,
-        by_layer=-(path * depth).transpose(2, 0, 1),
-        by_temperature=-np.einsum("lnp,pl->pn", path * depth_per_kelvin, profile_du),
+        by_layer=by_layer,
+        by_temperature=by_temperature,
         by_cloud_pressure=_mixed(fraction, clear, other_cloud).light.less(light, pressure_step),
         from_cloud_fraction=_mixed(other_fraction, clear, cloud).light.less(light),
         from_albedo=_mixed(fraction, other_ground, cloud).light.less(light),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from amfnet._runtime.vectors import aligned, padded
 from amfnet.emulator.short_spectrum import ShortSpectrum
 from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import no2_absorption, so2_absorption, solar_irradiance
@@ -14,7 +15,7 @@ from amfnet.retrieval.ozone.joint.channels import Linearised, PixelTerms, RowTer
 from amfnet.retrieval.ozone.joint.light import LinearLight
 from amfnet.retrieval.ozone.joint.raman import RamanRatio
 from amfnet.retrieval.ozone.joint.shifts import ShiftSeries
-from amfnet.retrieval.ozone.joint.spectra import Spectra, padded_channels
+from amfnet.retrieval.ozone.joint.spectra import Spectra
 
 _ROWS_AT_A_TIME = 32  # each sees some 500 spectra, which take 0.3 MB
 
@@ -58,9 +59,7 @@ class Rows:
         for first in range(0, count, _ROWS_AT_A_TIME):
             part = slice(first, first + _ROWS_AT_A_TIME)
             terms = terms_of(part)
-            filled = filled or [
-                np.zeros((count, *values.shape[1:-1], padded_channels(size)), np.float32) for values in terms
-            ]
+            filled = filled or [aligned(count, *values.shape[1:-1], padded(size)) for values in terms]
             for whole, values in zip(filled, terms, strict=True):
                 whole[part, ..., :size] = values
         log_sun, *row_terms = filled
@@ -87,19 +86,15 @@ class Rows:
         """
         light, by_pressure = linear.light, linear.by_cloud_pressure
         log_incoming = (light.log_radiance + np.log(light.raman_share)) * incoming_share[:, None]
-        by_atmosphere = [
-            by_profile @ linear.by_layer,
-            linear.by_temperature[:, None],
-            by_pressure.log_radiance[:, None],
-        ]
+        others = [linear.by_temperature, by_pressure.log_radiance, light.raman_share, by_pressure.raman_share]
+        at_nodes = [by_profile @ linear.by_layer, *(values[:, None] for values in others)]
         pixels = PixelTerms(
             row=spectra.row,
             state=state,
             elastic=self._short.features(light.log_radiance.T).T,
             raman=self._raman.features(log_incoming),
             incoming=log_incoming - log_incoming.mean(axis=1, keepdims=True),
-            by_atmosphere=np.concatenate(by_atmosphere, axis=1),
-            share=np.stack([light.raman_share, by_pressure.raman_share], axis=1),
+            at_nodes=np.concatenate(at_nodes, axis=1),
             log_ratio=spectra.log_ratio,
             dimness=spectra.dimness,
         )

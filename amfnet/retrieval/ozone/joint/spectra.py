@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amfnet._runtime.vectors import padded
 from amfnet.physics.records import Record
 from amfnet.retrieval.fit.doas import Fit, by_pixel
 from amfnet.retrieval.fit.spectra import log_spectra
@@ -12,7 +13,7 @@ _LEAST_NOISE = 2e-4  # assumed of a spectrum with no stated noise, however well 
 #: No channel weighs more than so many times its better neighbour. A bright spike has a high signal-to-noise
 #: ratio, and would otherwise pull the fit to itself.
 _GREATEST_WEIGHT_RATIO = 2.0
-_CHANNEL_MULTIPLE = 16  # float32 numbers in a SIMD vector
+_PIXELS_A_STEP = 512  # whose spectra stay in the cache
 
 
 @dataclass(frozen=True)
@@ -28,24 +29,34 @@ class Spectra(Record):
     offset: np.ndarray
 
 
-def padded_channels(count: int) -> int:
-    """The length of the joint fit's arrays for so many channels: whole SIMD vectors."""
-    return -(-count // _CHANNEL_MULTIPLE) * _CHANNEL_MULTIPLE
-
-
-def _by_pixel(values: np.ndarray, padding: float) -> np.ndarray:
-    """(row, scanline, channel) -> (pixel, padded channel), in float32."""
-    rows, scanlines, channels = values.shape
-    result = np.full((scanlines, rows, padded_channels(channels)), padding, np.float32)
-    result[..., :channels] = values.swapaxes(0, 1)
-    return result.reshape(rows * scanlines, -1)
-
-
 def _capped(weights: np.ndarray) -> np.ndarray:
     beside = np.zeros_like(weights)
-    beside[..., 1:] = weights[..., :-1]
-    beside[..., :-1] = np.maximum(beside[..., :-1], weights[..., 1:])
-    return np.where(beside > 0, np.minimum(weights, _GREATEST_WEIGHT_RATIO * beside), weights)
+    np.maximum(weights.ravel()[:-2], weights.ravel()[2:], out=beside.ravel()[1:-1])
+    beside[..., 0], beside[..., -1] = weights[..., 1], weights[..., -2]
+    beside *= _GREATEST_WEIGHT_RATIO
+    beside[beside == 0] = np.inf
+    return np.minimum(weights, beside, out=beside)
+
+
+def _of_some_rows(
+    log_sun: np.ndarray,
+    fitted: np.ndarray,
+    in_doas_window: np.ndarray,
+    radiance: np.ndarray,
+    noise: np.ndarray | None,
+    doas_rms: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Log ratio, variance and dimness, as (row, scanline, channel)."""
+    radiance = np.array(radiance, np.float32, order="C")
+    measured = log_spectra(radiance, noise, log_sun, fitted)
+    weights, bad = measured.weights, measured.weights == 0
+    counted = np.sign(weights) * in_doas_window[:, None]
+    radiance[bad] = 0
+    dimness = (np.vecdot(radiance, counted) / np.vecdot(counted, counted))[..., None] / radiance
+    unstated = ~measured.noise_stated
+    weights[unstated] /= np.maximum(doas_rms[unstated], _LEAST_NOISE)[:, None] ** 2 * dimness[unstated]
+    dimness[bad] = weights[bad] = 0
+    return measured.values, 1 / _capped(weights), dimness
 
 
 def measured_spectra(
@@ -60,22 +71,24 @@ def measured_spectra(
 
     Where no noise is stated it is taken to be shot noise, of the size of the DOAS fit's residual.
     """
-    measured = log_spectra(radiance, noise, log_sun, fitted)
-    good = measured.weights > 0
-    with np.errstate(all="ignore"):
-        radiance = np.where(good, radiance, 0)
-        counted = good & in_doas_window[:, None]
-        mean = np.sum(radiance, axis=-1, where=counted, dtype=float) / counted.sum(axis=-1)
-        dimness = np.where(good, mean.astype(np.float32)[..., None] / radiance, 0).astype(np.float32)
-        shot_variance = np.maximum(doas.rms, _LEAST_NOISE)[..., None] ** 2 * dimness
-        weights = np.where(measured.noise_stated[..., None], measured.weights, 1 / shot_variance)
-        variance = 1 / _capped(np.where(good, weights, 0))
-    rows, scanlines = doas.rms.shape
+    rows, scanlines, channels = radiance.shape
+    results = np.empty((3, scanlines, rows, padded(channels)), np.float32)
+    results[..., channels:] = np.reshape([0, np.inf, 0], (3, 1, 1, 1))
+    size = max(1, _PIXELS_A_STEP // scanlines)
+    for part in (slice(first, first + size) for first in range(0, rows, size)):
+        given = (
+            None if a is None else a[part]
+            for a in (log_sun, fitted, in_doas_window, radiance, noise, doas.rms)
+        )
+        with np.errstate(all="ignore"):
+            for result, values in zip(results, _of_some_rows(*given), strict=True):
+                result[:, part, :channels] = values.swapaxes(0, 1)
+    log_ratio, variance, dimness = results.reshape(3, scanlines * rows, -1)
     return Spectra(
         row=np.tile(np.arange(rows), scanlines),
-        log_ratio=_by_pixel(measured.values, 0),
-        variance=_by_pixel(variance, np.inf),
-        dimness=_by_pixel(dimness, 0),
+        log_ratio=log_ratio,
+        variance=variance,
+        dimness=dimness,
         shift_nm=by_pixel(doas.shift_nm),
         offset=by_pixel(doas.offset),
     )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from amfnet.physics.records import Record
-from amfnet.retrieval.fit.estimation import NormalEquations, Posterior, estimate, in_channels, widened_sigma
+from amfnet.retrieval.fit.estimation import NormalEquations, Posterior, estimate, widened_sigma
+from amfnet.retrieval.fit.small_matrices import in_channels
 from amfnet.retrieval.fit.spikes import find_spikes
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.channels import Linearised
@@ -62,11 +63,17 @@ class Solved(Record):
     """The solution of a Problem, with the weights and priors that it ended with."""
 
     posterior: Posterior
-    equations: NormalEquations
     weights: np.ndarray
     sigma: np.ndarray
     residual: np.ndarray  #: (pixel, channel): what the step should leave
     misfit: np.ndarray  #: (pixel,): chi-square per degree of freedom, before the noise is scaled up
+
+    def overwrite(self, which: np.ndarray, better: "Solved") -> None:
+        """Put in another solution of some of the pixels, as a copy of the rest would take long."""
+        for mine, theirs in ((self, better), (self.posterior, better.posterior)):
+            for name, values in mine.arrays().items():
+                if isinstance(values, np.ndarray):
+                    values[which] = getattr(theirs, name)
 
 
 class _Left(NamedTuple):
@@ -75,11 +82,11 @@ class _Left(NamedTuple):
 
 
 def _left_by(problem: Problem, posterior: Posterior) -> _Left:
-    residual = problem.residual - in_channels(posterior.step, problem.jacobian)
-    residual = np.where(problem.weights > 0, residual, 0)
+    used = np.sign(problem.weights)
+    residual = (problem.residual - in_channels(posterior.step, problem.jacobian)) * used
     fitted_unknowns = np.sum(1 - np.einsum("puu->pu", posterior.covariance) / problem.sigma**2, axis=1)
-    freedom = np.maximum(np.count_nonzero(problem.weights, axis=1) - fitted_unknowns, 1)
-    return _Left(residual, np.sum(problem.weights * residual**2, axis=1) / freedom)
+    freedom = np.maximum(np.vecdot(used, used) - fitted_unknowns, 1)
+    return _Left(residual, np.vecdot(problem.weights * residual, residual) / freedom)
 
 
 def _overruled_priors(problem: Problem, posterior: Posterior) -> np.ndarray:
@@ -99,7 +106,7 @@ def _solve_once(problem: Problem) -> Solved:
     """Pixels whose priors are overruled, or whose residual exceeds the noise, are solved a second time."""
     equations = NormalEquations.of(problem.jacobian, problem.weights, problem.residual)
     posterior = estimate(equations, problem.state, problem.sigma)
-    solved = Solved(posterior, equations, problem.weights, problem.sigma, *_left_by(problem, posterior))
+    solved = Solved(posterior, problem.weights.copy(), problem.sigma.copy(), *_left_by(problem, posterior))
 
     sigma = _overruled_priors(problem, posterior)
     again = np.flatnonzero((sigma > problem.sigma).any(axis=1) | (solved.misfit > _ALLOWED_MISFIT))
@@ -110,7 +117,8 @@ def _solve_once(problem: Problem) -> Solved:
     trust = 1 / np.maximum(left.misfit / _ALLOWED_MISFIT, 1)[:, None]
     equations = NormalEquations(equations.matrix * trust[..., None], equations.vector * trust)
     posterior = estimate(equations, problem.state, problem.sigma)
-    return solved.updated(again, Solved(posterior, equations, problem.weights * trust, problem.sigma, *left))
+    solved.overwrite(again, Solved(posterior, problem.weights * trust, problem.sigma, *left))
+    return solved
 
 
 def _spikes(problem: Problem, solved: Solved) -> np.ndarray:
@@ -133,7 +141,7 @@ def solve_step(problem: Problem) -> Solved:
         spiky = np.flatnonzero(spikes.any(axis=1))
         if not spiky.size:
             break
-        problem = problem.replace(weights=np.where(spikes, 0, problem.weights))[spiky]
+        problem = problem[spiky].replace(weights=np.where(spikes[spiky], 0, problem.weights[spiky]))
         places, latest = places[spiky], _solve_once(problem)
-        solved = solved.updated(places, latest)
+        solved.overwrite(places, latest)
     return solved
