@@ -6,8 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from amfnet.reports.error_table import statistics_table
-from amfnet.reports.page import Picture, Section
-from amfnet.retrieval.ozone.algorithms import ALGORITHMS
+from amfnet.reports.page import Part, Picture, Section
 from amfnet.retrieval.swath import retrieve
 from amfnet.simulation.realistic.level1 import SLITS, random_level1
 from amfnet.validation import realistic
@@ -37,10 +36,9 @@ def realistic_section(bench: Bench, count: int, seed: int) -> tuple[Section, dic
         "325-335 nm": realistic.in_narrow_band(level1),
         "true a priori": realistic.with_true_apriori(level1),
     }
-    algorithms = (
-        ["joint", "spectral"] if "joint" in ALGORITHMS and bench.emulator.wide_basis else ["spectral"]
-    )
-    rows, faults, plotted = [], [], {}
+    algorithms = ["joint", "spectral"] if bench.emulator.wide_basis else ["spectral"]
+    rows, faults = [], []
+    plotted: dict[str, pd.DataFrame] = {}
     for algorithm in algorithms:
         retrieval = partial(retrieve, algorithm=algorithm, weights=bench.emulator.path)
         for name, case in cases.items():
@@ -53,7 +51,7 @@ def realistic_section(bench: Bench, count: int, seed: int) -> tuple[Section, dic
         faults.append(realistic.fault_effects(level1, retrieval))
     columns = pd.DataFrame(rows)
     effects = pd.concat(faults, keys=algorithms, names=["algorithm"]).reset_index("algorithm")
-    content = [
+    content: list[Part] = [
         f"{count} scenes by polarised direct RT, with Raman light and noise, through slits of "
         f"{', '.join(f'{width:g}' for width in SLITS.fwhm_nm)} nm. Ozone and temperature are random, on fine "
         "levels, and include ozone holes. The aerosol varies, the clouds are scattering layers, and some "

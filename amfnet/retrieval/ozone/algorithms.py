@@ -170,6 +170,3 @@ class Gdp3(Algorithm):
     def model(self, pixels: Pixels, measured: SlantColumns, floors: Floors) -> Modelled:
         slant_du = _slant_du(pixels.cloud_fraction, floors, NODE_325_0)
         return Modelled(slant_du, np.ones_like(slant_du), measured.ring, pixels.cloud_fraction)
-
-
-ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (Spectral, Gdp4, Gdp3)}

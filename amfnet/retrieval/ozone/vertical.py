@@ -90,8 +90,9 @@ def _jointly(method: Method, pixels: Pixels, measured: SlantColumns, joint: Join
         return columns
     blank = {name: np.full(values.shape, np.nan) for name, values in columns[failed].arrays().items()}
     iterated = _iterated(method, pixels[failed], measured[failed])
+    with_so2 = columns.quality_flags[failed] & Flag.SO2
     iterated = iterated.replace(
-        quality_flags=iterated.quality_flags | Flag.JOINT_FIT_FAILED,
+        quality_flags=iterated.quality_flags | Flag.JOINT_FIT_FAILED | with_so2,
         ozone_effective_temperature=measured.temperature_k[failed],
     )
     return columns.updated(failed, OzoneColumns(**blank | iterated.arrays()))

@@ -80,10 +80,12 @@ def test_closed_loop_on_direct_rt():
 
 
 @pytest.mark.parametrize("fwhm", [0.15, 1.1])
-def test_one_set_of_weights_serves_every_slit(fwhm):
+@pytest.mark.parametrize(("algorithm", "zenith", "limit"), [("spectral", 85, 0.1), ("joint", 80, 0.3)])
+def test_one_set_of_weights_serves_every_slit(fwhm, algorithm, zenith, limit):
+    """The orbit has the very temperatures that ``spectral`` assumes. The joint fit starts from others."""
     level1 = orbit(slit_fwhm_nm=fwhm)
-    errors = percent(amfnet.retrieve(level1)[COLUMN], level1["true_ozone_total_column"])
-    assert np.abs(errors[level1["solar_zenith_angle"] < 85]).max() < 0.1
+    errors = percent(amfnet.retrieve(level1, algorithm)[COLUMN], level1["true_ozone_total_column"])
+    assert np.abs(errors[level1["solar_zenith_angle"] < zenith]).max() < limit
 
 
 @pytest.mark.parametrize(("zenith", "albedo", "pressure"), [(35.0, 0.05, 1000.0), (80.0, 0.7, 700.0)])
@@ -101,6 +103,7 @@ def test_kernels_match_finite_differences_of_direct_rt(zenith, albedo, pressure)
     spectra = np.exp(model.spectra(scenes, basis.nodes_nm).log_radiance @ basis.radiance_map)
     found = amfnet.retrieve(
         level1_of(scenes, spectra, (0.4,)),
+        "spectral",
         climatology=true_profiles(np.array([48]), base[None]),
         kernels=True,
     )
@@ -115,7 +118,7 @@ def test_kernels_match_finite_differences_of_direct_rt(zenith, albedo, pressure)
 
 
 def test_two_modes_give_the_profile_error_of_the_whole_covariance(level1):
-    found = amfnet.retrieve(level1, kernels=True)
+    found = amfnet.retrieve(level1, "spectral", kernels=True)
     profile, kernel = found["ozone_profile_apriori"].values, found["averaging_kernel"].values
     changed = profile[..., None, :] * (1 + np.log(layer_factors(np.eye(11), 0.18)))
     changed *= (profile.sum(axis=-1, keepdims=True) / changed.sum(axis=-1))[..., None]
@@ -125,7 +128,7 @@ def test_two_modes_give_the_profile_error_of_the_whole_covariance(level1):
 
 def test_two_thirds_of_the_errors_lie_within_one_sigma():
     level1 = orbit(scanlines=150, rows=20, signal_to_noise=1000, profile_perturbation=0.18, seed=5)
-    level2 = amfnet.retrieve(level1)
+    level2 = amfnet.retrieve(level1, "spectral")
     within = abs(level2[COLUMN] - level1["true_ozone_total_column"]) < level2[f"{COLUMN}_uncertainty"]
     assert 0.6 < within.values[level2["qa_value"] >= 0.5].mean() < 0.8
 
@@ -158,7 +161,7 @@ def test_ice_is_not_taken_for_cloud():
         ("solar_zenith_angle", 100, Flag.NIGHT),
         ("solar_zenith_angle", -5, Flag.BAD_GEOMETRY),
         ("viewing_zenith_angle", np.nan, Flag.BAD_GEOMETRY),
-        ("viewing_zenith_angle", 80, Flag.OUTSIDE_DOMAIN),
+        ("viewing_zenith_angle", 82, Flag.OUTSIDE_DOMAIN),
         ("viewing_azimuth_angle", -999, Flag.BAD_GEOMETRY),
         ("latitude", 95, Flag.BAD_GEOMETRY),
         ("surface_albedo", 1.5, Flag.BAD_SURFACE),

@@ -35,8 +35,9 @@ _SHIFT_REACH_NM = 0.17  # a little more than the DOAS fit follows
 _LEAST_WIDENING_NM = 2.0  # less than this beyond the DOAS window is not worth a second calibration
 _ROUGH_TOLERANCE = 0.03  # of the start's column; the joint fit's own step does the rest
 _LARGEST_FIRST_WARMING_K = 20.0
-#: The error of the AMFs from what no unknown stands for: aerosol, and the depth of clouds.
-AMF_ERROR = 0.006
+#: The AMFs' relative error from what no unknown stands for, by solar zenith angle: aerosol and the depth of
+#: clouds; and at low sun the stratosphere's aerosol, which the light then crosses sideways.
+_AMF_ERRORS = {70.0: 0.005, 87.0: 0.012}
 
 
 class Joint(Spectral):
@@ -212,11 +213,12 @@ class JointFit:
         state = State.at(self._algorithm, pixels, measured, profile_du)
 
         column, spread, budget = state.floors.clear.column_du, amf_spread(state), found.budget
+        amf_error = np.interp(pixels.solar_zenith_deg, list(_AMF_ERRORS), list(_AMF_ERRORS.values()))
         errors = ErrorBudget(
             fit=budget.fit,
             emulator=spread * budget.per_amf,
             profile=budget.profile,
-            cloud=np.hypot(budget.cloud, AMF_ERROR * budget.per_amf),
+            cloud=np.hypot(budget.cloud, amf_error * budget.per_amf),
             albedo=budget.albedo,
         )
         least_du, most_du = self._algorithm.weights.domain["ozone_du"]

@@ -176,7 +176,7 @@ class Solver:
         more = self.profiles(self._totals(start, state) * (1 + _COLUMN_NUDGE), start.place)
         by_column = (more - apriori) / _COLUMN_NUDGE
         by_profile = np.concatenate([by_column[:, None], start.modes], axis=1, dtype=np.float32)
-        chunks = [slice(first, first + _CHUNK) for first in range(0, len(start), _CHUNK)]
+        chunks = [slice(first, first + _CHUNK) for first in range(0, max(len(start), 1), _CHUNK)]
         return Progress.concatenate(
             [self._advance(start[c], progress[c], linear[c], profile_du[c], by_profile[c]) for c in chunks]
         )

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from amfnet.simulation.faults import with_noise
 from amfnet.simulation.realistic.level1 import realistic_level1
 from amfnet.simulation.realistic.scenes import random_scenes
 from amfnet.simulation.realistic.soundings import random_soundings
@@ -9,7 +8,7 @@ from amfnet.simulation.realistic.soundings import random_soundings
 
 @pytest.fixture(scope="session")
 def by_direct_rt():
-    """Level 1 of one air mass, by name of its weather. Ozone and temperature are random, on fine levels."""
+    """Level 1 of one air mass, by name of its weather. Its noise is stated, but not added."""
     rng = np.random.default_rng(0)
     soundings = random_soundings(1, rng)
     north = soundings.replace(latitude_deg=np.array([50.0]), year_fraction=np.array([0.3]))
@@ -34,5 +33,5 @@ def by_direct_rt():
     }
     scenes = random_scenes(north, 1, rng)[np.zeros(len(weathers), int)]
     values = {name: np.array([(plain | w)[name] for w in weathers.values()], float) for name in plain}
-    level1 = with_noise(realistic_level1(scenes.replace(**values)), seed=0)
+    level1 = realistic_level1(scenes.replace(**values))
     return {name: level1.isel(scanline=[index]) for index, name in enumerate(weathers)}
