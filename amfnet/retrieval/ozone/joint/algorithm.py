@@ -104,6 +104,7 @@ class JointFit:
         self._doas_channels = slice(doas_channels.start - first, doas_channels.stop - first)
         self._algorithm, self._from_atlas = algorithm, calibration.from_atlas
         self._rows = Rows(window, calibration, reach_nm, *algorithm.channel_models)
+        self._spacing_nm = float(np.nanmedian(np.abs(np.diff(calibration.wavelength_nm))))
         self._doas_window = algorithm.weights.basis.window
         self._in_doas_window = self._doas_window.contains(calibration.wavelength_nm)
 
@@ -195,7 +196,7 @@ class JointFit:
         start, state = self._start(pixels, measured, spectra, profiles)
         padding = spectra.variance.shape[1] - self._in_doas_window.shape[1]
         in_doas_window = np.pad(self._in_doas_window, [(0, 0), (0, padding)])
-        solver = Solver(self._algorithm, self._rows, in_doas_window, profiles)
+        solver = Solver(self._algorithm, self._rows, in_doas_window, self._spacing_nm, profiles)
         by_row = np.argsort(spectra.row, kind="stable")
         narrow = np.full(len(pixels), self.window == self._doas_window)
         found = solver.solve(start[by_row], state[by_row], narrow)[np.argsort(by_row)]

@@ -71,6 +71,7 @@ class Solver:
     algorithm: Algorithm
     rows: Rows
     in_doas_window: np.ndarray  #: (row, channel)
+    spacing_nm: float  #: of the channels
     profiles: ProfileMap
 
     def _totals(self, start: Start, state: np.ndarray) -> np.ndarray:
@@ -130,7 +131,7 @@ class Solver:
         left_out = progress.narrow[:, None] & ~self.in_doas_window[spectra.row]
         variance = np.where(left_out, np.inf, spectra.variance)
         sigma = unknown.adjusted_sigmas(start.sigma, progress.narrow, progress.so2_detected)
-        problem = Problem.of(linearised, linear, variance, state, sigma)
+        problem = Problem.of(linearised, linear, variance, state, sigma, self.spacing_nm)
         solved = solve_step(problem)
 
         step = self._bounded_step(start, state, solved)

@@ -35,8 +35,9 @@ FIXED = 1e-6  # and one that lets nothing move
 
 # One sigma of each prior.
 TEMPERATURE_SIGMA_K = 15.0  # a polar vortex, or a sudden warming, against the climatology
-#: The emulated Raman share is from scalar RT and one line list, and is good to a few per cent.
-RAMAN_SCALE_SIGMA, RAMAN_SLOPE_SIGMA = 0.03, 0.04
+#: The emulated Raman share is from two scalar, elastic solutions. A Monte Carlo of Raman light agrees with
+#: its size to a few per cent, and less well with its change across the window.
+RAMAN_SCALE_SIGMA, RAMAN_SLOPE_SIGMA = 0.03, 0.1
 #: What a good level 1 leaves of stray light. A wider prior would double the noise in the DOAS window.
 OFFSET_SIGMA, OFFSET_SLOPE_SIGMA = 0.003, 0.0005
 SO2_SIGMA_DU, NO2_SIGMA_DU = 0.5, 1.0  # slant columns away from volcanoes and cities
@@ -44,8 +45,8 @@ SQUEEZE_SIGMA_NM = 0.05  # hardly a constraint: the Fraunhofer lines measure it
 #: Aerosol and the depth of clouds tilt the AMF by this much. Unfitted, the tilt would pass for a profile.
 PATH_SLOPE_SIGMA = 0.01
 BAND_SHIFT_SIGMA_NM = 0.004  # about how well cross sections and atlas agree on the wavelength
-#: In units of ``shape_modes``. A model's profile is taken to be twice as good as the climatology's.
-SHAPE_SIGMA, OWN_SHAPE_SIGMA = 1.0, 0.5
+#: In units of ``shape_modes``. A model's profile is taken to be three times as good as the climatology's.
+SHAPE_SIGMA, OWN_SHAPE_SIGMA = 1.0, 0.33
 #: These are mostly small but sometimes large, and their priors give way: see ``estimation.widened_sigma``.
 HEAVY_TAILED = (RAMAN_SCALE, OFFSET, OFFSET_SLOPE, SO2)
 

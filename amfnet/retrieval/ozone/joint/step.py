@@ -13,9 +13,11 @@ from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.channels import Linearised
 from amfnet.retrieval.ozone.joint.light import LinearLight
 
-# The forward model's own error in ln radiance, counted as noise: a floor, and a share of ozone's optical
-# depth.
+#: The forward model's own error in ln radiance is counted as noise: a floor, and a share of ozone's optical
+#: depth. The share is how far the measured cross sections stray from their quadratic in temperature.
 MODEL_ERROR, MODEL_ERROR_PER_DEPTH = 3e-4, 2e-3
+#: Such an error is alike across an ozone band, so that finer sampling does not average it away.
+MODEL_ERROR_SPAN_NM = 2.0
 _ALLOWED_MISFIT = 1.5  # chi-square per degree of freedom; beyond it the noise is scaled up
 #: Even a cloud at the tropopause leaves a larger Raman share. A spectrum with less was simulated without
 #: Raman light, and says nothing about clouds.
@@ -44,9 +46,11 @@ class Problem(Record):
         variance: np.ndarray,
         state: np.ndarray,
         sigma: np.ndarray,
+        spacing_nm: float,
     ) -> "Problem":
         depth = linearised.jacobian[:, unknown.COLUMN]
-        weights = 1 / (variance + MODEL_ERROR**2 + (MODEL_ERROR_PER_DEPTH * depth) ** 2)
+        alike = max(MODEL_ERROR_SPAN_NM / spacing_nm, 1)
+        weights = 1 / (variance + MODEL_ERROR**2 + alike * MODEL_ERROR_PER_DEPTH**2 * depth**2)
         return cls(
             residual=linearised.residual,
             jacobian=linearised.jacobian,
@@ -95,6 +99,11 @@ def _overruled_priors(problem: Problem, posterior: Posterior) -> np.ndarray:
     for index in unknown.HEAVY_TAILED:
         is_fitted = problem.sigma[:, index] > unknown.FIXED
         sigma[is_fitted, index] = widened_sigma(posterior, problem.state, problem.sigma, index)[is_fitted]
+    # Where the cloud's pressure can explain the Raman share, it must: the scale would take its signal away.
+    by_cloud = problem.sigma[:, unknown.CLOUD_PRESSURE] * np.abs(problem.share_per_hpa) / problem.raman_share
+    explains = by_cloud > problem.sigma[:, unknown.RAMAN_SCALE]
+    sigma[explains, unknown.RAMAN_SCALE] = problem.sigma[explains, unknown.RAMAN_SCALE]
+
     scale = 1 + problem.state[:, unknown.RAMAN_SCALE]
     share = problem.raman_share * (scale + posterior.step[:, unknown.RAMAN_SCALE])
     share += problem.share_per_hpa * scale * posterior.step[:, unknown.CLOUD_PRESSURE]
