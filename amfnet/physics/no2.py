@@ -6,7 +6,7 @@ import numpy as np
 
 from amfnet.physics import packaged
 from amfnet.physics.profiles import bracket
-from amfnet.physics.vertical import Levels
+from amfnet.physics.vertical import Levels, usual_tropopause_hpa
 
 #: Slant columns are fitted with the cross section of this temperature.
 REFERENCE_K = 220.0
@@ -51,3 +51,9 @@ def usual_stratosphere(latitude_deg: np.ndarray, season: np.ndarray) -> Levels:
 
     mixed = in_month(month) * (1 - later[:, None]) + in_month((month + 1) % 12) * later[:, None]
     return Levels(table["level_hpa"][None], mixed + _BACKGROUND_SHARE * ratio.mean(axis=(0, 1)))
+
+
+def usual_stratospheric_column(latitude_deg: np.ndarray, season: np.ndarray) -> np.ndarray:
+    """That of ``usual_stratosphere`` above the usual tropopause, in molecules cm-2."""
+    edges_hpa = usual_tropopause_hpa(latitude_deg)[:, None] * [1, 0]
+    return usual_stratosphere(latitude_deg, season).columns_between(edges_hpa)[:, 0]

@@ -30,6 +30,8 @@ def read_water_vapour(path: str | Path, grid: Window) -> Absorber:
         raise InputError(f"{path}: has {matrix.values.shape[1]} columns of numbers, not wavelength and cm2")
     if not (complete := np.isfinite(matrix.values).all(axis=1)).all():
         raise InputError(f"{path}: line {matrix.lines[int(complete.argmin())]} has a missing value")
+    if np.median(matrix.values[:, 0]) < np.median(matrix.values[:, 1]):  # Wavelengths are far the larger.
+        matrix = matrix.columns([1, 0])
     wavelength_nm, cm2 = matrix.values[np.argsort(matrix.values[:, 0])].T
     wavelength_nm = wavelength_nm * matrix.factor(0, Column(".*", WAVELENGTH))
     if not Window(wavelength_nm[0], wavelength_nm[-1]).covers(_BAND):

@@ -15,12 +15,17 @@ from amfnet.retrieval.pixels import Pixels
 # One sigma of each input. These are assumptions, of the sizes that are usual in the field.
 _ALBEDO_ERROR, _ASSUMED_ALBEDO_ERROR, _SNOW_ALBEDO_ERROR = 0.02, 0.04, 0.1
 _CLOUD_FRACTION_ERROR, _UNKNOWN_CLOUD_FRACTION_ERROR = 0.025, 0.4
-_CLOUD_PRESSURE_ERROR_HPA, _ASSUMED_CLOUD_PRESSURE_ERROR_HPA = 50.0, 200.0
+CLOUD_PRESSURE_ERROR_HPA, ASSUMED_CLOUD_PRESSURE_ERROR_HPA = 50.0, 200.0
 _TROPOSPHERIC_SHAPE_ERROR = 0.2  # of the tropospheric AMF
 _STRATOSPHERIC_TEMPERATURE_ERROR = 0.02  # of the stratospheric AMF: 6 K
 _TROPOSPHERIC_AMOUNT_ERROR = 0.5  # of the a priori's tropospheric column, against its stratospheric one
 _STRATOSPHERIC_COLUMN_ERROR = 2e14  # molecules cm-2
 _CROSS_SECTION_ERROR = 0.03
+
+
+def clouds_unknown(pixels: Pixels) -> np.ndarray:
+    """Pixels with no cloud fraction, whose brightness cannot give one: over snow, and in an eclipse."""
+    return pixels.cloud_fraction_assumed & (pixels.snowy | pixels.eclipsed)
 
 
 @dataclass(frozen=True)
@@ -33,13 +38,12 @@ class SceneErrors(Record):
 
     @classmethod
     def of(cls, pixels: Pixels) -> "SceneErrors":
-        blind = pixels.eclipsed & pixels.cloud_fraction_assumed
         albedo = np.where(pixels.albedo_assumed, _ASSUMED_ALBEDO_ERROR, _ALBEDO_ERROR)
         return cls(
             np.where(pixels.snowy, _SNOW_ALBEDO_ERROR, albedo),
-            np.where(blind, _UNKNOWN_CLOUD_FRACTION_ERROR, _CLOUD_FRACTION_ERROR),
+            np.where(clouds_unknown(pixels), _UNKNOWN_CLOUD_FRACTION_ERROR, _CLOUD_FRACTION_ERROR),
             np.where(
-                pixels.cloud_pressure_assumed, _ASSUMED_CLOUD_PRESSURE_ERROR_HPA, _CLOUD_PRESSURE_ERROR_HPA
+                pixels.cloud_pressure_assumed, ASSUMED_CLOUD_PRESSURE_ERROR_HPA, CLOUD_PRESSURE_ERROR_HPA
             ),
         )
 

@@ -18,16 +18,24 @@ from amfnet.physics.no2 import IN_OUR_WINDOW
 from amfnet.physics.window import NO2_WINDOW
 from amfnet.retrieval import quality
 from amfnet.retrieval.amf.clouds import from_reflectance
-from amfnet.retrieval.amf.columns import Measured, SceneErrors, Sensitivity, vertical_columns
+from amfnet.retrieval.amf.columns import (
+    CLOUD_PRESSURE_ERROR_HPA,
+    Measured,
+    SceneErrors,
+    Sensitivity,
+    clouds_unknown,
+    vertical_columns,
+)
 from amfnet.retrieval.amf.layers import CloudyScenes
 from amfnet.retrieval.fit.calibration import calibrate
 from amfnet.retrieval.fit.doas import Fit, by_pixel
 from amfnet.retrieval.fit.radiances import Radiances
 from amfnet.retrieval.fit.setup import reference_grid
+from amfnet.retrieval.no2.cloud_pressure import from_o4
 from amfnet.retrieval.no2.inputs import No2Inputs, SwathInputs
 from amfnet.retrieval.no2.results import Fields, among_all, level2_fields, worth_trying
 from amfnet.retrieval.no2.slant import REFLECTANCE_BAND, No2Fit, SlantNo2, no2_setup
-from amfnet.retrieval.pixels import ASSUMPTIONS, GivenPixels, Pixels, complete
+from amfnet.retrieval.pixels import ASSUMPTIONS, DEFAULT_CLOUD_LEVEL, GivenPixels, Pixels, complete
 from amfnet.retrieval.settings import Settings
 from amfnet.retrieval.user_fields import Places, SwathFields
 
@@ -97,11 +105,30 @@ class No2Swath:
         measurable = ~(own.or_nan(own.eclipse) > 0)
         return given.replace(cloud_fraction=np.where(changed & measurable, np.nan, own.cloud_fraction))
 
-    def _columns(self, block: xr.Dataset, tried: np.ndarray, pixels: Pixels, slant: SlantNo2) -> Fields:
+    def _with_clouds(self, pixels: Pixels, slant: SlantNo2) -> tuple[Pixels, SceneErrors]:
+        """What level 1 lacks of them comes from the spectrum. Their height is sought only for profiles."""
         pixels = from_reflectance(self._emulator, pixels, slant.reflectance, REFLECTANCE_BAND.centre_nm)
+        errors, cloud_hpa = SceneErrors.of(pixels), pixels.cloud_pressure_hpa.copy()
+        # Over snow no cloud is assumed, but the uncertainty must reckon with one aloft.
+        unseen = clouds_unknown(pixels) & pixels.cloud_pressure_assumed
+        usual_hpa = np.maximum(
+            DEFAULT_CLOUD_LEVEL * pixels.pressure_hpa, self._emulator.domain["pressure_hpa"][0]
+        )
+        cloud_hpa[unseen] = usual_hpa[unseen]
+        sought = pixels.cloud_pressure_assumed & (pixels.cloud_fraction > 0) & self._inputs.has_profiles
+        if sought.any():
+            water_fitted = self._settings.water_vapour is not None
+            cloud_hpa[sought], spread_hpa = from_o4(
+                self._emulator, pixels[sought], slant[sought], water_fitted
+            )
+            errors.cloud_pressure_hpa[sought] = np.maximum(spread_hpa, CLOUD_PRESSURE_ERROR_HPA)
+        return pixels.replace(cloud_pressure_hpa=cloud_hpa), errors
+
+    def _columns(self, block: xr.Dataset, tried: np.ndarray, pixels: Pixels, slant: SlantNo2) -> Fields:
+        pixels, errors = self._with_clouds(pixels, slant)
         scenes = CloudyScenes.of(pixels, NO2_WINDOW.centre_nm)
         apriori, stratosphere = self._inputs.at(block, tried, pixels)
-        sensitivity = Sensitivity.of(self._emulator, scenes, SceneErrors.of(pixels), apriori, IN_OUR_WINDOW)
+        sensitivity = Sensitivity.of(self._emulator, scenes, errors, apriori, IN_OUR_WINDOW)
         columns = vertical_columns(sensitivity, apriori, Measured(slant.column, slant.error, stratosphere))
         own_profiles, kernels = self._inputs.has_profiles, self._settings.kernels
         return level2_fields(columns, pixels, scenes, apriori, own_profiles=own_profiles, kernels=kernels)
@@ -121,7 +148,7 @@ class No2Swath:
             "no2_slant_column": slant.column,
             "no2_slant_column_uncertainty": slant.error,
             "ring_factor": slant.ring_factor,
-            "o4_slant_column": by_pixel(fit.slant_columns[..., setup.index("o4")]),
+            "o4_slant_column": slant.o4,
             "raman_fraction": by_pixel(fit.ring),
             "wavelength_shift": by_pixel(fit.shift_nm),
             "fit_rms": by_pixel(fit.rms),
@@ -154,7 +181,10 @@ class No2Swath:
 
         from_files = {"slit_fwhm": settings.slit, "surface_albedo": settings.albedo}
         absent = [name for name in _ASSUMPTIONS if name not in level1 and not from_files.get(name)]
-        assumptions = [_ASSUMPTIONS[name] for name in absent] + self._fit.assumptions
+        phrases = _ASSUMPTIONS | (
+            {"cloud_pressure": "cloud pressure from O2-O2"} if self._inputs.has_profiles else {}
+        )
+        assumptions = [phrases[name] for name in absent] + self._fit.assumptions
         assumptions += [] if self._inputs.has_profiles else ["all NO2 is in the stratosphere"]
         assumptions += [] if settings.water_vapour else ["no water vapour in the fit"]
         return {

@@ -3,10 +3,10 @@
 import numpy as np
 
 from amfnet.data.level2.flags import NO_COLUMN, Flag
-from amfnet.physics.no2 import usual_stratosphere
+from amfnet.physics.no2 import usual_stratospheric_column
 from amfnet.retrieval import quality
 from amfnet.retrieval.amf.apriori import Apriori
-from amfnet.retrieval.amf.columns import Columns
+from amfnet.retrieval.amf.columns import Columns, clouds_unknown
 from amfnet.retrieval.amf.layers import CloudyScenes
 from amfnet.retrieval.pixels import Pixels
 
@@ -42,8 +42,7 @@ def _missed(columns: Columns, pixels: Pixels, apriori: Apriori) -> tuple[np.ndar
     Returns how much the column then misses, and the mask of the pixels that are surely polluted.
     """
     blind = ~(apriori.troposphere.sum(axis=1) > 0)
-    above_hpa = np.stack([apriori.tropopause_hpa, np.zeros(len(pixels))], axis=1)
-    usual = usual_stratosphere(pixels.latitude_deg, pixels.season).columns_between(above_hpa)[:, 0]
+    usual = usual_stratospheric_column(pixels.latitude_deg, pixels.season)
     excess = np.maximum(columns.total_column - _DIURNAL_FACTOR * usual - _CLIMATOLOGY_SLACK, 0)
     polluted = blind & (columns.total_column - _NOISE_SIGMAS * columns.uncertainty_fit > _MOST_STRATOSPHERIC)
     kernel = np.clip(columns.averaging_kernel[:, :_BOUNDARY_LAYERS].mean(axis=1), _LEAST_KERNEL, 1)
@@ -74,7 +73,8 @@ def level2_fields(
     columns = columns.replace(total_column_uncertainty=np.hypot(columns.total_column_uncertainty, missed))
     relative, tropospheric = _relative_uncertainty(columns, missed), columns.tropospheric_column
     unsplit = np.zeros(len(pixels), bool) if tropospheric is None else np.isnan(tropospheric)
-    cloudy = (columns.cloud_radiance_fraction > _MOST_CLOUD_WEIGHT) & (tropospheric is not None)
+    cloudy = (columns.cloud_radiance_fraction > _MOST_CLOUD_WEIGHT) | clouds_unknown(pixels)
+    cloudy &= tropospheric is not None
     seen = np.isfinite(columns.air_mass_factor)
     conditions = {
         Flag.OUTSIDE_DOMAIN: ~seen,

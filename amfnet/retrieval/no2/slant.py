@@ -42,6 +42,8 @@ class SlantNo2(Record):
     error: np.ndarray
     ring_factor: np.ndarray  #: the fitted column over that
     reflectance: np.ndarray  #: in REFLECTANCE_BAND, as it would be without NO2
+    o4: np.ndarray  #: the slant column of O2-O2, in O4_UNIT
+    o4_error: np.ndarray
 
 
 class No2Fit:
@@ -92,4 +94,8 @@ class No2Fit:
                 error_du *= _ATLAS_ERROR_FACTOR
             reflectance = np.pi * np.exp(log_ratio) / np.cos(np.radians(sun_deg))
             per_du = DOBSON_UNIT / ring_factor
-        return fit, SlantNo2(fitted_du * per_du, error_du * per_du, ring_factor, reflectance)
+        o4, o4_error = (
+            by_pixel(a[..., self.setup.index("o4")]) for a in (fit.slant_columns, fit.slant_errors)
+        )
+        o4_error = o4_error * (_ATLAS_ERROR_FACTOR if self._from_atlas else 1)
+        return fit, SlantNo2(fitted_du * per_du, error_du * per_du, ring_factor, reflectance, o4, o4_error)

@@ -48,6 +48,7 @@ class Scene(NamedTuple):
     boundary_layer: float = 0.0  #: molecules cm-2, falling by e every 0.6 km
     cloud_fraction: float = 0.0
     cloud_km: float = 3.0
+    haze: float = 0.0  #: the optical depth of an aerosol that falls by e every kilometre
 
     def no2_below(self, height_km):
         aloft = self.stratosphere * ndtr((height_km - 28) / 5.5)
@@ -71,7 +72,8 @@ def _medium(scene, floor_km, albedo):
     warmth = (np.interp(height, _FINE_KM, _FINE_K) - 220) / 74
     o4 = (0.2095 * air / 100) ** 2 * 100 / 1e43
     gases = np.column_stack([no2 * (1 - warmth), no2 * warmth, ozone, o4])
-    return Medium(height * 1e3, air, gases, 0 * air, np.zeros((1, air.size)), albedo)
+    haze, order = per_metre(-scene.haze * np.exp(-ends)), np.arange(32 if scene.haze else 1)[:, None]
+    return Medium(height * 1e3, air, gases, 0.05 * haze, 0.95 * haze * (2 * order + 1) * 0.7**order, albedo)
 
 
 def _radiance(scene, floor_km, albedo):

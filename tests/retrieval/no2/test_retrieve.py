@@ -110,6 +110,29 @@ def test_the_reflectance_gives_the_cloud_fraction_and_the_snow_s_albedo(level1):
     assert (level2.quality_flags & Flag.CLOUD_FROM_REFLECTANCE).all()
 
 
+def test_o4_tells_a_haze_from_a_high_cloud():
+    scenes = [
+        POLLUTED[0]._replace(haze=0.5, sun_deg=60, view_deg=45),
+        POLLUTED[0]._replace(cloud_fraction=0.4, cloud_km=7),
+    ]
+    given = level1_of(scenes).assign(true_profiles(scenes)).drop_vars("cloud_fraction")
+    sought = no2(given.drop_vars("cloud_pressure"), stratosphere=3e15)
+    assumed = no2(given.assign(cloud_pressure=0.65 * given.surface_pressure), stratosphere=3e15)
+    assert sought.cloud_pressure[0] > 750 and sought.cloud_pressure[1] == pytest.approx(
+        411, abs=80
+    )  # at 7 km
+    assert abs(sought.no2_tropospheric_column[0] - 2e16) < abs(assumed.no2_tropospheric_column[0] - 2e16)
+
+
+def test_snow_may_hide_a_cloud_so_no_tropospheric_column_is_trusted_without_cloud_data(level1):
+    snow = level1.assign(true_profiles([POLLUTED[0]] * len(SCENES))).isel(scanline=[4])
+    known, unknown = (
+        no2(each, stratosphere=1e15) for each in (snow, snow.drop_vars(["cloud_fraction", "cloud_pressure"]))
+    )
+    assert known.qa_value > 0.5 > unknown.qa_value and unknown.quality_flags & Flag.CLOUDY
+    assert unknown.no2_tropospheric_column_uncertainty > 1.2 * known.no2_tropospheric_column_uncertainty
+
+
 def test_the_fit_finds_what_was_put_in_and_less_of_warm_no2(level1):
     cold, warm = (
         no2(absorbing(level1, 0.5 * depth(GRID.grid_nm))).no2_slant_column / (0.5 * DOBSON_UNIT)
