@@ -69,6 +69,8 @@ def command(
     chosen = TableSettings(apriori, gas.value, wavelength, albedo, weights, kernels)
     if len(files) == 1 and files[0].exists() and not (files[0].is_dir() or meant_as_netcdf(files[0])):
         return _for_a_table(files[0], Path(output), chosen, encoding)
+    if Path(output).suffix.lower() == ".csv" and all(path.exists() for path in files):
+        raise InputError(f"{output}: only one table gives a table; for level 2, name a folder or a .nc file")
     settings = product_settings(chosen, format.value)
     Recomputation(settings)  # so that a bad file of profiles or albedos is reported once, up front
     jobs = plan(files, output, settings, [], [], overwrite, product="amf")

@@ -180,9 +180,8 @@ class TableAmfs:
                 found = self._of_rows(rows)
             flags[rows] |= found.pop("quality_flags")
             for name, column in found.items():
-                results.setdefault(name, np.full(self._count, np.nan))[rows] = np.where(
-                    flags[rows], np.nan, column
-                )
+                known = (flags[rows] == 0) & np.isfinite(column)  # Gas that is wholly hidden has no column.
+                results.setdefault(name, np.full(self._count, np.nan))[rows] = np.where(known, column, np.nan)
         if flags.all():
             causes = ", ".join(str(flag.name).lower() for flag in Flag(int(np.bitwise_or.reduce(flags))))
             raise InputError(f"{self._table.table.source}: no row gives an air mass factor ({causes})")

@@ -19,7 +19,6 @@ from amfnet.retrieval.settings import Settings
 #: In a folder, a product's mark and a format's ending replace the input's suffix.
 MARKS = {"o3": "_L2", "no2": "_L2_NO2", "amf": "_AMF"}
 _ENDINGS = {"cf": ".nc", "harp": "_harp.nc"}
-_OUTPUT_ENDINGS = tuple(mark + ending for mark in MARKS.values() for ending in _ENDINGS.values())
 
 
 @dataclass(frozen=True)
@@ -62,12 +61,15 @@ def plan(
     suns = Companions(irradiance, "irradiance", settings.window)
     cloud_files = Companions(clouds, "clouds", settings.window)
     ending = MARKS[product or settings.gas] + _ENDINGS[settings.format]
+    # A folder's earlier outputs are no inputs. The inputs of new AMFs are level 2, and may be named so.
+    marks = [MARKS["amf"]] if product == "amf" else MARKS.values()
+    outputs_end = tuple(mark + each for mark in marks for each in _ENDINGS.values())
     absent = "holds no netCDF file" if product == "amf" else "holds no level-1 file"
     companions = {path.resolve() for path in (*suns.paths, *cloud_files.paths)}
     inputs = [
         path
         for path, named in expand(sources).items()
-        if named or not (path.resolve() in companions or path.name.endswith(_OUTPUT_ENDINGS))
+        if named or not (path.resolve() in companions or path.name.endswith(outputs_end))
     ]
     if not inputs:
         raise InputError(f"{', '.join(map(str, sources))}: {absent}")

@@ -177,16 +177,27 @@ def test_a_bad_model_is_one_line_and_no_output(cli, tmp_path, profiles, cause):
     assert not (tmp_path / "out.nc").exists()
 
 
+def test_options_may_stand_in_a_config_file_and_level_2_gives_no_table(cli, tmp_path, cold):
+    (config := tmp_path / "amf.toml").write_text(
+        f'apriori = "{cold.name}"\nkernels = true\noutput = "out.nc"'
+    )
+    product = write_product(tmp_path / "a.nc")
+    assert cli("amf", product, "--config", config)[0] == 0
+    assert "averaging_kernel" in xr.load_dataset(tmp_path / "out.nc")
+    status, printed = cli("amf", product, "--config", config, "-o", tmp_path / "out.csv")
+    assert status == 2 and "only one table gives a table" in printed
+
+
 def test_a_batch_goes_on_past_bad_files_and_resumes(cli, tmp_path, cold):
     (folder := tmp_path / "orbits").mkdir()
-    whole = write_product(folder / "a.nc").read_bytes()
+    whole = write_product(folder / "a_L2.nc").read_bytes()
     (folder / "b.nc").write_bytes(whole[: len(whole) // 2])
     write_product(folder / "c.nc", without=["cloud_pressure_crb"])
     write_product(folder / "d.nc", surface_pressure=990)
     written(model(), folder / "e.nc")
     arguments = ("amf", folder, "--profiles", cold, "-o", folder, "--workers", 1)
     status, printed = cli(*arguments)
-    assert status == 1 and "1 written, 0 skipped, 4 failed" in printed and (folder / "a_AMF.nc").exists()
+    assert status == 1 and "1 written, 0 skipped, 4 failed" in printed and (folder / "a_L2_AMF.nc").exists()
     causes = (
         "b.nc: is truncated",
         "c.nc: lacks cloud_pressure_crb",

@@ -45,7 +45,7 @@ def absorbing(level1, depth):
 
 
 def test_clean_scenes_with_the_climatology(plain):
-    # The scenes' stratosphere is some 5 K colder than the climatology's, which makes 1.5 %.
+    # The project's target. The climatology has neither the scenes' profile nor their temperatures.
     np.testing.assert_allclose(plain.no2_total_column[IS_CLEAN], TRUTH[IS_CLEAN], rtol=0.025)
     assert (plain.qa_value[IS_CLEAN] > 0.9).all() and plain.gas == "no2"
     assert plain.no2_total_column.units == "molecules cm-2" and "no2_tropospheric_column" not in plain
