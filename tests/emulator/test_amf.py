@@ -52,7 +52,7 @@ def test_a_total_stands_for_its_v7_profile():
     ("name", "inside", "outside"),
     [
         ("solar_zenith_deg", [0, 89.9], [-1, 89.95, np.nan]),
-        ("viewing_zenith_deg", [0, 70], [-1, 70.1, np.inf]),
+        ("viewing_zenith_deg", [0, 80], [-1, 80.1, np.inf]),
         ("relative_azimuth_deg", [0, 180], [np.nan, 1e30]),
         ("albedo", [0, 1], [-0.01, 1.01]),
         ("pressure_hpa", [190, 1050], [189, 1051, 0, -5]),

@@ -5,8 +5,10 @@ import pytest
 
 from amfnet.emulator.regions import NAMES, REGIONS
 from amfnet.emulator.weights import Weights
+from amfnet.experts.features import FRACTIONS, features_of
 from amfnet.experts.network import Ensemble
 from amfnet.gating.storage import load_weights, save_weights
+from amfnet.physics.layers import EDGES_HPA
 
 
 @pytest.mark.parametrize("bagged", [False, True])
@@ -71,3 +73,15 @@ def test_only_the_experts_needed_are_evaluated(mixture, scenes, tmp_path):
     amf, weights = found.amf, found.gate_weights
     assert np.array_equal(np.isnan(amf[0]), weights[index] > 0)
     assert 0 < np.isnan(amf[0]).mean() < 0.3
+
+
+def test_the_side_networks_match_torch(mixture, scenes):
+    light, found = Weights.load().spectrum(scenes, jacobians=True), features_of(scenes)
+    raman, layer_amf = (side.predict(found.inputs.T).T for side in mixture.sides)
+    np.testing.assert_allclose(light.raman_share, np.exp(raman), rtol=2e-5)
+
+    *ratios, mean = layer_amf.reshape(12, -1, len(scenes))[:, :10]
+    own_mean = np.einsum("ls,lns->ns", found.inputs[FRACTIONS], ratios)
+    above_the_floor = scenes.pressure_hpa > EDGES_HPA[1:, None, None]
+    expected = mixture.amf(scenes).T * ratios * mean / own_mean * above_the_floor
+    np.testing.assert_allclose(light.layer_amf[:, :10], expected, rtol=1e-4, atol=1e-4)
