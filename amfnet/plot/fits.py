@@ -9,19 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from amfnet.data.auxiliary.slit import read_slit
+from amfnet.data.gases import GASES
 from amfnet.data.level1.files import open_level1
 from amfnet.data.level1.layout import check_level1
 from amfnet.errors import InputError
 from amfnet.plot.style import COLOURS, figure_style
 from amfnet.retrieval.fit.details import Part, SpectrumFit, spectrum_fits
-from amfnet.validation.inspection.spectra import fit_setup
+from amfnet.validation.inspection.spectra import fit_setup, gas_to_fit
 
-#: Each term's title, and the unit of its amount if that is worth showing.
-_TERMS = {
-    "o3": ("O₃", "DU"),
-    "o3_difference": ("O₃ temperature term", ""),
-    "no2": ("NO₂", "DU"),
-    "ring": ("Ring effect", ""),
+_TITLES = {
+    "o3": "O₃",
+    "o3_difference": "O₃ temperature term",
+    "no2": "NO₂",
+    "o4": "O₂-O₂",
+    "ring": "Ring effect",
 }
 _MEASURED: dict[str, Any] = {
     "color": "#333333",
@@ -38,6 +39,7 @@ def pixel_fit(
     scanline: int = 0,
     ground_pixel: int = 0,
     *,
+    gas: str | None = None,
     slit: str | Path | None = None,
 ) -> Figure:
     """Draw one pixel's DOAS fit: the measured and fitted spectrum, each absorber, and the residual.
@@ -49,6 +51,7 @@ def pixel_fit(
         level1: A Dataset such as `open_level1` returns, or a file.
         scanline: The pixel's index along the track, from 0.
         ground_pixel: Its index across the track, from 0.
+        gas: `o3` or `no2`. By default ozone, unless level 1 holds only NO2's band.
         slit: A file with a tabulated slit function.
 
     Returns:
@@ -58,11 +61,12 @@ def pixel_fit(
         InputError: If the pixel does not exist, or has no spectrum that can be fitted.
     """
     if isinstance(level1, str | Path):
-        with open_level1(level1) as opened:
-            return pixel_fit(opened, scanline, ground_pixel, slit=slit)
-    level1 = check_level1(level1)
+        with open_level1(level1, gas=gas) as opened:
+            return pixel_fit(opened, scanline, ground_pixel, gas=gas, slit=slit)
+    setup = fit_setup(gas_to_fit(level1, gas))
+    level1 = check_level1(level1, window=setup.window)
     pixel = _index(level1, "scanline", scanline), _index(level1, "ground_pixel", ground_pixel)
-    (fit,) = spectrum_fits(level1, fit_setup(), [pixel], read_slit(slit) if slit else None)
+    (fit,) = spectrum_fits(level1, setup, [pixel], read_slit(slit) if slit else None)
     if not fit.usable:
         cause = (
             "it has too few good channels"
@@ -122,11 +126,13 @@ def draw_residual(axes: Axes, fit: SpectrumFit) -> None:
 
 
 def _title(part: Part) -> str:
-    name, unit = _TERMS.get(part.name, (part.name, ""))
-    if not unit:
+    name, gas = _TITLES.get(part.name, part.name), GASES.get(part.name)
+    if gas is None:
         return name
-    decimals = int(np.clip(1 - np.floor(np.log10(part.error)), 0, 4)) if part.error > 0 else 2
-    return f"{name}: slant column {part.amount:z.{decimals}f} ± {part.error:.{decimals}f} {unit}"
+    amount, error = part.amount * gas.shown_per_du, part.error * gas.shown_per_du
+    decimals = int(np.clip(1 - np.floor(np.log10(error)), 0, 4)) if error > 0 else 2
+    unit = gas.shown_unit.replace("10", "\N{MULTIPLICATION SIGN} 10")
+    return f"{name}: slant column {amount:z.{decimals}f} ± {error:.{decimals}f} {unit}"
 
 
 def _index(level1: xr.Dataset, axis: str, index: int) -> int:

@@ -12,7 +12,7 @@ from amfnet.plot.charts import LABELS
 from amfnet.plot.fits import draw_residual, draw_spectrum
 from amfnet.plot.style import COLOURS
 from amfnet.retrieval.fit.details import RowFits, SpectrumFit
-from amfnet.validation.inspection.reflectance import PLAUSIBLE, Reflectances
+from amfnet.validation.inspection.reflectance import Reflectances
 
 _LEAST_SHIFT_SPAN_NM, _LEAST_WIDTH_SPAN = 0.01, 0.1  # so that rounding is not magnified into a pattern
 
@@ -34,7 +34,7 @@ def angles_figure(findings: Sequence[Finding]) -> Figure:
 def reflectance_figure(found: Reflectances) -> Figure:
     figure = Figure(figsize=(7, 3.2))
     axes = figure.subplots()
-    axes.axhspan(*PLAUSIBLE, color=COLOURS[2], alpha=0.13, linewidth=0)
+    axes.axhspan(*found.plausible, color=COLOURS[2], alpha=0.13, linewidth=0)
     axes.semilogy(found.solar_zenith_deg, found.values, ".", markersize=2.5)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(lambda value, _: _minor_label(value, axes.get_ylim()))

@@ -128,3 +128,11 @@ def test_measured_tropomi_spectra_show_no_problem(cli, shared, tmp_path):
     assert summary["rows"][225]["fitted_fwhm_nm"] == pytest.approx(
         np.ptp(offsets[measured > measured.max() / 2]), rel=0.1
     )
+
+
+def test_a_file_of_the_visible_band_is_checked_there(shared):
+    inspection = amfnet.inspect(shared / "data" / "scenes_no2.nc")
+    assert inspection.checks.loc[["reflectance", "wavelengths", "slit", "fit"], "verdict"].eq("ok").all()
+    assert "449 nm" in inspection.checks.loc["reflectance", "message"]
+    with pytest.raises(amfnet.InputError, match="325"):
+        amfnet.inspect(shared / "data" / "scenes_no2.nc", gas="o3")

@@ -31,3 +31,12 @@ def test_a_pixel_that_is_absent_or_blank_is_refused(level1):
     blank = level1.assign(radiance=level1.radiance.where(level1.scanline != 20))
     with pytest.raises(amfnet.InputError, match="cannot be fitted: it has too few good channels"):
         amfnet.plot.fit(blank, scanline=20, ground_pixel=5)
+
+
+def test_the_no2_fit_shows_the_retrieved_slant_column(shared):
+    with amfnet.open_level1(shared / "data" / "scenes_no2.nc") as level1:
+        first_term = amfnet.plot.fit(level1, scanline=3).axes[1]
+        retrieved = float(amfnet.retrieve(level1, gas="no2")["no2_slant_column"][3, 0])
+    name, _, _, shown, *_ = first_term.get_title("left").split()
+    # Level 2 may have the Ring effect's few per cent taken out.
+    assert name == "NO₂:" and 1e15 * float(shown) == pytest.approx(retrieved, rel=0.05)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from amfnet.data.gases import Gas
 from amfnet.data.level1 import geometry
 from amfnet.data.units import flux_unit
 from amfnet.errors import InputError
@@ -87,9 +88,11 @@ class Examination:
         )
 
 
-def examine(level1: xr.Dataset, slit: TabulatedSlit | None = None, refusal: str = "") -> Examination:
+def examine(
+    level1: xr.Dataset, gas: Gas, slit: TabulatedSlit | None = None, refusal: str = ""
+) -> Examination:
     """Check a level 1 in the standard layout. ``refusal`` is why its flux units were refused, if so."""
-    setup = spectra.fit_setup()
+    setup = spectra.fit_setup(gas)
     sample, has_irradiance = sampled(level1, setup.window), "irradiance" in level1
     angles, brightness = geometry.check_geometry(level1), reflectances(sample, setup.window)
     checks = [check_fills(sample)]

@@ -14,9 +14,8 @@ from amfnet.validation.inspection.verdicts import Check, Verdict
 _NAME = "reflectance"
 _BAND_NM = 2.0  # at the window's red end, where ozone absorbs least; wider than any slit
 #: Air alone reflects about 0.25 at 335 nm, and 0.16 over Tibet. The limit leaves room for a poor calibration.
-_DARKEST = 0.12
+_DARKEST, _DARKEST_AT_NM = 0.12, 334.0
 _BRIGHTEST = 1.5  # thick cloud gives 1, and up to 1.3 when seen against a low sun
-PLAUSIBLE = _DARKEST, _BRIGHTEST
 _TYPICAL = 0.4
 _PERCENTILES = (5, 95)  # eclipses, smoke and glint may lie beyond the limits, in a few pixels
 #: The usual slips, by the factor that they put on the reflectance.
@@ -44,6 +43,11 @@ class Reflectances:
     values: np.ndarray
     solar_zenith_deg: np.ndarray
     wavelength_nm: float
+
+    @property
+    def plausible(self) -> tuple[float, float]:
+        """The Earth's range. Its dark end follows Rayleigh scattering."""
+        return _DARKEST * min(_DARKEST_AT_NM / self.wavelength_nm, 1) ** 4, _BRIGHTEST
 
 
 def reflectances(sample: xr.Dataset, window: Window) -> Reflectances:
@@ -82,7 +86,7 @@ def check_reflectance(found: Reflectances, refusal: str) -> Check:
             return Check(_NAME, Verdict.PROBLEM, f"The unit of the radiance is not understood.{refused}")
         return Check(_NAME, Verdict.NOT_JUDGED, "No sampled pixel has both a high sun and a spectrum.")
     low, high = np.percentile(found.values, _PERCENTILES)
-    darkest, brightest = PLAUSIBLE
+    darkest, brightest = found.plausible
     stated = f"The reflectance at {found.wavelength_nm:g} nm is mostly {low:.2g} to {high:.2g}"
     if darkest <= low and high <= brightest:
         return Check(

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from amfnet.data.gases import NO2, O3, Gas, gas_named
 from amfnet.physics.spectra import malicet
-from amfnet.physics.window import OZONE_WINDOW
+from amfnet.physics.window import NO2_WINDOW, OZONE_WINDOW
 from amfnet.retrieval.fit.details import RowFits, SpectrumFit
 from amfnet.retrieval.fit.setup import FitSetup
+from amfnet.retrieval.no2.slant import no2_setup
 from amfnet.retrieval.ozone.slant import ozone_setup
 from amfnet.validation.inspection.contents import sunlit
 from amfnet.validation.inspection.verdicts import Check, Verdict
@@ -29,9 +31,23 @@ _MODEL_RMS = 0.001  # what DOAS leaves of a measured spectrum that has no noise
 _NOISE_RATIOS = (0.5, 2.0)  # residual / stated noise: about 0.9 when the noise is right
 
 
-def fit_setup() -> FitSetup:
-    """The DOAS fit of the shipped weights."""
-    return ozone_setup(OZONE_WINDOW, malicet())
+def gas_to_fit(level1: xr.Dataset, name: str | None) -> Gas:
+    """The one named; or else ozone, unless level 1 was opened for NO2 or holds only that band."""
+    if name is not None:
+        return gas_named(name)
+    if not isinstance(level1, xr.Dataset) or "wavelength" not in level1.variables:
+        return O3  # check_level1 will say what is wrong.
+    wavelength = level1["wavelength"].values
+    numbers = wavelength.dtype.kind in "iuf"
+    visible = (
+        numbers and NO2_WINDOW.contains(wavelength).any() and not OZONE_WINDOW.contains(wavelength).any()
+    )
+    return NO2 if visible or level1.encoding.get("window") == NO2_WINDOW else O3
+
+
+def fit_setup(gas: Gas) -> FitSetup:
+    """The DOAS fit of a retrieval with the shipped weights."""
+    return no2_setup() if gas is NO2 else ozone_setup(OZONE_WINDOW, malicet())
 
 
 def pixels_to_fit(sample: xr.Dataset, rows: RowFits) -> list[tuple[int, int]]:
@@ -116,7 +132,7 @@ def check_fits(fits: Sequence[SpectrumFit]) -> Check:
     if rms > _POOR_RMS + _NOISE_RATIOS[1] * noise:
         cause = "That is poor: the radiance and the sun may differ in their wavelengths, rows or slit."
         return Check(FIT, Verdict.PROBLEM, f"{message} {cause}")
-    if slant_du <= 0:
+    if slant_du <= 0 and usable[0].parts[0].name == O3.name:  # NO2 may be lost in the noise.
         return Check(
             FIT, Verdict.PROBLEM, f"{message} They show no absorption: is this a spectrum of the Earth?"
         )
