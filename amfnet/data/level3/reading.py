@@ -126,7 +126,7 @@ class Level3Files:
         }
 
     def _mean(self, level3: xr.Dataset, period: _Period) -> GriddedMean:
-        """What the file lacks, as those of amfnet 0.1.0 do the uncertainty and the spread, is NaN."""
+        """What the file lacks, as older ones do the uncertainty and the spread, is NaN."""
         cell = self.grid.cell(level3["latitude"].values[:, None], level3["longitude"].values)
 
         def field(name: str, absent: float = np.nan) -> np.ndarray:
