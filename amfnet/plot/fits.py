@@ -131,8 +131,9 @@ def _title(part: Part) -> str:
         return name
     amount, error = part.amount * gas.shown_per_du, part.error * gas.shown_per_du
     decimals = int(np.clip(1 - np.floor(np.log10(error)), 0, 4)) if error > 0 else 2
-    unit = gas.shown_unit.replace("10", "\N{MULTIPLICATION SIGN} 10")
-    return f"{name}: slant column {amount:z.{decimals}f} ± {error:.{decimals}f} {unit}"
+    value = f"{amount:z.{decimals}f} ± {error:.{decimals}f}"
+    stated = f"{value} DU" if gas.unit == "DU" else f"({value}) \N{MULTIPLICATION SIGN} 10¹⁵ cm⁻²"
+    return f"{name}: slant column {stated}"
 
 
 def _index(level1: xr.Dataset, axis: str, index: int) -> int:

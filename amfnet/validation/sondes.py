@@ -1,6 +1,6 @@
 """Validation against ozonesondes: the total, the total through the kernel, and the profile layer by layer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ import xarray as xr
 
 from amfnet.data.ground.local_time import local_date
 from amfnet.data.ground.sondes import DU_PER_MPA
+from amfnet.data.level2.opening import Level2
 from amfnet.data.level2.products import ProductFiles
 from amfnet.data.netcdf.source import Source
 from amfnet.errors import InputError
@@ -19,6 +20,7 @@ from amfnet.physics.climatology import seasonal
 from amfnet.physics.layers import N_LAYERS, column_above, edges_above
 from amfnet.physics.units import year_fraction
 from amfnet.validation.collocation import Collocator, Criteria
+from amfnet.validation.gridding import positions
 
 #: A flight must reach this pressure. Above it lies about half of the column, which is not measured.
 LATEST_BURST_HPA = 30.0
@@ -36,6 +38,12 @@ class PixelProfile(NamedTuple):
     apriori_du: np.ndarray
     kernel: np.ndarray
     retrieved_du: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Product:
+    path: Path  #: for messages and tables
+    source: Level2
 
 
 @dataclass(frozen=True)
@@ -102,7 +110,10 @@ def _unusable(sonde: xr.Dataset) -> str:
 
 
 def _pairs(files: ProductFiles, sondes: Sequence[xr.Dataset], criteria: Criteria) -> pd.DataFrame:
-    """The nearest pixel of each flight that has one. ``instrument`` is the flight's place in the list."""
+    """The nearest pixel of each flight that has one. ``instrument`` is the flight's place in the list.
+
+    ``product`` is the pixel's _Product.
+    """
     launches = pd.DataFrame(
         {name: [sonde[name].values[()] for sonde in sondes] for name in ("time", "latitude", "longitude")}
     )
@@ -114,20 +125,31 @@ def _pairs(files: ProductFiles, sondes: Sequence[xr.Dataset], criteria: Criteria
         obs_code="",
     )
     collocator = Collocator(observations, criteria)
+    products: list[_Product] = []
     for swath in files:
-        path = pd.Categorical.from_codes(np.zeros(len(swath.pixels), np.int8), [str(swath.path)])
-        order = np.argsort(swath.ground_pixel)
-        row = order[np.searchsorted(swath.ground_pixel, swath.pixels["ground_pixel"], sorter=order)]
-        collocator.add(swath.pixels.assign(path=path, row=row))
-    return collocator.pairs()
+        collocator.add(swath.pixels.assign(product=len(products), row=positions(swath)[1]))
+        products.append(_Product(swath.path, swath.source))
+    pairs = collocator.pairs()
+    return pairs.assign(product=[products[number] for number in pairs["product"]])
 
 
-def _pixel_profile(path: str, scanline: int, row: int) -> PixelProfile:
+def _pixel_profile(product: _Product, scanline: int, row: int) -> PixelProfile:
+    """A Dataset may have been cut since it was read, so its file is not asked."""
+    path, level2 = product.path, product.source
+    if isinstance(level2, xr.Dataset):
+        held = {name: level2.variables[name] for name in _PROFILE_VARIABLES if name in level2}
+        return _picked(held, path, scanline, row)
+    with closing(Source(level2)) as source, source.closed_on_error():
+        held = {name: source.variable(name) for name in _PROFILE_VARIABLES if name in source}
+        return _picked(held, path, scanline, row)
+
+
+def _picked(variables: Mapping[str, xr.Variable], path: Path, scanline: int, row: int) -> PixelProfile:
     def read(name: str) -> np.ndarray:
         size = N_LAYERS + (name == "pressure_edges")
-        if name not in source:
+        if name not in variables:
             return np.full(size, np.nan)
-        variable = source.variable(name)
+        variable = variables[name]
         # A file cut to one scanline or one row may have lost that dimension.
         picked = variable.isel(scanline=scanline, ground_pixel=row, missing_dims="ignore")
         if picked.shape != (size,):
@@ -136,13 +158,12 @@ def _pixel_profile(path: str, scanline: int, row: int) -> PixelProfile:
             )
         return picked.values.astype(float)
 
-    with closing(Source(path)) as source, source.closed_on_error():
-        return PixelProfile(*map(read, _PROFILE_VARIABLES))
+    return PixelProfile(*map(read, _PROFILE_VARIABLES))
 
 
 def _compared(sonde: xr.Dataset, pair: pd.Series) -> tuple[dict[str, object], pd.DataFrame]:
     """A row of ``flights``, and the rows of ``layers``."""
-    profile = _pixel_profile(pair["path"], pair["scanline"], pair["row"])
+    profile = _pixel_profile(pair["product"], pair["scanline"], pair["row"])
     has_edges = np.isfinite(profile.edges_hpa).all()
     edges = profile.edges_hpa if has_edges else edges_above(sonde["pressure"].values[0])
     burst_hpa = sonde["burst_pressure"].item()
@@ -165,7 +186,7 @@ def _compared(sonde: xr.Dataset, pair: pd.Series) -> tuple[dict[str, object], pd
             name: pair.get(name, np.nan) for name in ("distance_km", "time", "solar_zenith_angle", "qa_value")
         },
         "sonde_file": Path(sonde.attrs["source"]).name,
-        "file": Path(pair["path"]).name,
+        "file": pair["product"].path.name,
         "scanline": pair["scanline"],
         "ground_pixel": pair["ground_pixel"],
     }

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import amfnet
-from tests.validation.overpasses import save, swath
+from tests.data.ground.flights import woudc
+from tests.validation.overpasses import PIXEL, save, swath
 
 
 def stations(count, **columns):
@@ -56,3 +57,14 @@ def test_sondes_are_reported_though_no_station_has_a_pair(shared, tmp_path):
     assert any(message.startswith("stations: no pairs") for message in validation.warnings)
     assert "Ozonesondes" in validation.write_report(tmp_path / "out").read_text("utf-8")
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["sondes"]["total"]["flights"] == 1
+
+
+def test_a_sonde_meets_the_kernel_of_a_dataset_that_was_cut_since_it_was_read(tmp_path):
+    (tmp_path / "sonde.csv").write_text(woudc(np.geomspace(950, 10, 400), np.full(400, 8.0)))
+    level2 = swath([[0], [48]], 11, 300)
+    for name, of_each_scanline in (("averaging_kernel", [0.5, 0.9]), ("ozone_profile_apriori", [20, 30])):
+        level2[name] = (*PIXEL, "layer"), np.ones((2, 1, 11)) * np.reshape(of_each_scanline, (2, 1, 1))
+    (path,) = save(tmp_path, [level2])
+    cut = amfnet.open_level2(path).isel(scanline=[1])
+    flight = amfnet.validate(cut, tmp_path / "sonde.csv").sonde_flights.iloc[0]
+    assert flight.sonde_through_kernel_du == pytest.approx(330 + 0.9 * (flight.sonde_du - 330))

@@ -39,4 +39,4 @@ def test_the_no2_fit_shows_the_retrieved_slant_column(shared):
         retrieved = float(amfnet.retrieve(level1, gas="no2")["no2_slant_column"][3, 0])
     name, _, _, shown, *_ = first_term.get_title("left").split()
     # Level 2 may have the Ring effect's few per cent taken out.
-    assert name == "NO₂:" and 1e15 * float(shown) == pytest.approx(retrieved, rel=0.05)
+    assert name == "NO₂:" and 1e15 * float(shown.lstrip("(")) == pytest.approx(retrieved, rel=0.05)
