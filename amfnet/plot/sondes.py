@@ -35,6 +35,7 @@ def _steps(axes: Axes, layers: pd.DataFrame) -> None:
     for name, (label, colour) in _PROFILES.items():
         if layers[f"{name}_du"].notna().any():
             values = layers[f"{name}_du"]
+            dashes = "--" if name == "retrieved" else "-"  # It often lies on the a priori.
             axes.stairs(
                 values,
                 edges,
@@ -43,6 +44,7 @@ def _steps(axes: Axes, layers: pd.DataFrame) -> None:
                 color=colour,
                 label=label,
                 linewidth=1.3,
+                linestyle=dashes,
             )
 
 
