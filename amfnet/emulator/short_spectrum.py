@@ -61,8 +61,8 @@ class ShortSpectrum:
     def __init__(self, basis: SpectralBasis, sample: np.ndarray, wide: bool = False) -> None:
         """``sample`` (node, scene) is ln radiance at the basis's nodes, for the ``sample_scenes``."""
         self.basis = basis
-        self._sample = sample.astype(float)
-        structure = self._sample - self._sample.mean(axis=0)
+        self.sample = sample.astype(float)
+        structure = self.sample - self.sample.mean(axis=0)
         if wide:
             self._polynomial = Polynomial(structure, band_view(basis), _WIDE_TERMS)
         else:
@@ -76,13 +76,13 @@ class ShortSpectrum:
     def spectra(self, grid: Window) -> np.ndarray:
         """What to convolve for ``channel_terms``, on the grid: each node's weight, then the sample's I."""
         expand = padded(self.basis.radiance_map, self.basis.span, grid)
-        structure = self._sample - self._sample.mean(axis=0)
+        structure = self.sample - self.sample.mean(axis=0)
         return np.vstack([expand, np.exp(structure.T @ expand)])
 
     def channel_terms(self, convolved: np.ndarray) -> np.ndarray:
         """ln <I> per unit of each feature (..., feature), from <``spectra``> (..., spectrum)."""
-        nodes = len(self._sample)
-        structure, polynomial = np.split(self.features(self._sample), [nodes])
+        nodes = len(self.sample)
+        structure, polynomial = np.split(self.features(self.sample), [nodes])
         linear, sample = np.split(convolved, [nodes], axis=-1)
         remainder = np.log(sample) - linear @ structure
         # The fit is in relative terms, so that weak absorption is served as well as strong.

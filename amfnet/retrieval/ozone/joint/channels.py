@@ -26,10 +26,10 @@ class RowTerms(NamedTuple):
 
     elastic: np.ndarray  #: (row, feature, channel): ln <I> per unit feature; the nodes come first
     raman: np.ndarray  #: (row, feature, channel): ln R per unit feature
-    #: (row, power from 1 up, 1 + node, channel): the change of ln <I> with a shift, from the sun's lines and
-    #: then per unit ln I at each node
+    #: (row, power from 1 up, 1 + component, channel): the change of ln <I> with a shift, from the sun's lines
+    #: and then per unit of each of the ``ShiftSeries.components`` of ln I
     elastic_series: np.ndarray
-    raman_series: np.ndarray  #: likewise of ln R, per unit ln J_in
+    raman_series: np.ndarray  #: likewise of ln R, and the components of ln J_in
     gases: np.ndarray  #: (row, 2, channel): per DU of SO2 and of NO2
     polynomial: np.ndarray  #: (row, degree, channel): Legendre's, so the second is the position, -1 to 1
     reach_nm: np.float32  #: of the series
@@ -42,7 +42,8 @@ class PixelTerms(NamedTuple):
     state: np.ndarray  #: (..., unknown)
     elastic: np.ndarray  #: (..., feature)
     raman: np.ndarray  #: (..., feature)
-    incoming: np.ndarray  #: (..., node): ln J_in, less its mean
+    elastic_bands: np.ndarray  #: (..., component)
+    raman_bands: np.ndarray  #: (..., component)
     #: (..., spectrum, node): d ln I for each atmospheric unknown, then s, and its change per hPa of the cloud
     at_nodes: np.ndarray
     log_ratio: np.ndarray  #: (..., channel), as in ``spectra.Spectra``
@@ -96,13 +97,13 @@ def _product(factors: np.ndarray, terms: np.ndarray, product: np.ndarray) -> Non
 
 
 @step
-def _shifted(series: np.ndarray, at_nodes: np.ndarray, shift_nm: Any, i: int) -> tuple[Any, Any, Any]:
+def _shifted(series: np.ndarray, bands: np.ndarray, shift_nm: Any, i: int) -> tuple[Any, Any, Any]:
     """A series, its slope and its first coefficient in the channels at i, by Horner's rule."""
     value = slope = coefficient = zero()
     for power in range(len(series), 0, -1):
         coefficient = load(series, power - 1, 0, i)
-        for node in range(series.shape[1] - 1):
-            coefficient += at_nodes[node] * load(series, power - 1, 1 + node, i)
+        for k in range(bands.size):
+            coefficient += bands[k] * load(series, power - 1, 1 + k, i)
         value = (value + coefficient) * shift_nm
         slope = slope * shift_nm + power * coefficient
     return value, slope, coefficient
@@ -146,8 +147,10 @@ def _linearise(
             shift_nm, reach_nm = x[at.shift] + x[at.shift + 1] * position, rows.reach_nm
             shift_nm = where_greater(shift_nm, reach_nm, reach_nm, shift_nm)
             shift_nm = where_greater(-reach_nm, shift_nm, -reach_nm, shift_nm)
-            log_ratio, ratio_slope, _ = _shifted(raman_series, pixels.incoming[p], shift_nm, i)
-            elastic, elastic_slope, first_power = _shifted(elastic_series, pixels.elastic[p], shift_nm, i)
+            log_ratio, ratio_slope, _ = _shifted(raman_series, pixels.raman_bands[p], shift_nm, i)
+            elastic, elastic_slope, first_power = _shifted(
+                elastic_series, pixels.elastic_bands[p], shift_nm, i
+            )
             elastic += _sum(pixels.elastic[p], rows.elastic[row], i)
             log_ratio += _sum(pixels.raman[p], rows.raman[row], i)
 
@@ -210,8 +213,8 @@ def linearise(rows: RowTerms, pixels: PixelTerms) -> Linearised:
     return found
 
 
-def at_nodes(rows: RowTerms, row: np.ndarray, gain: np.ndarray) -> np.ndarray:
+def at_nodes(rows: RowTerms, row: np.ndarray, gain: np.ndarray, nodes: int) -> np.ndarray:
     """A gain per unit change in each channel (pixel, channel), as one per unit change at each node."""
-    products = np.empty((len(gain), rows.elastic_series.shape[2] - 1), np.float32)
+    products = np.empty((len(gain), nodes), np.float32)
     _project(np.array(row, np.intp), rows.elastic, _floats(gain), products)
     return products

@@ -47,8 +47,9 @@ class RamanRatio:
         """``log_raman_light`` (node, scene) is ln J for scenes from all over the weights' domain."""
         self._basis = basis
         sample = log_raman_light[:, :_SAMPLE].T * np.linspace(*_INCOMING_SHARES, _SAMPLE)[:, None]
-        self._sample = sample - sample.mean(axis=1, keepdims=True)
-        self._polynomial = Polynomial(self._sample.T, band_view(basis), _TERMS)
+        #: (scene, node): ln J_in, less its mean
+        self.sample = sample - sample.mean(axis=1, keepdims=True)
+        self._polynomial = Polynomial(self.sample.T, band_view(basis), _TERMS)
 
     def features(self, log_incoming: np.ndarray) -> np.ndarray:
         """ln J_in (pixel, node) -> (pixel, feature)."""
@@ -56,13 +57,13 @@ class RamanRatio:
 
     def spectra(self, grid: Window) -> np.ndarray:
         """What to convolve for ``channel_terms``, on the grid: the sample's numerators, then denominators."""
-        incoming = solar_irradiance(grid.grid_nm) * np.exp(self._sample @ _expansion(self._basis, grid))
+        incoming = solar_irradiance(grid.grid_nm) * np.exp(self.sample @ _expansion(self._basis, grid))
         scattered = [redistribute(light, grid) for light in incoming]
         return np.vstack([scattered, incoming]) * ring.outgoing_transmission(self._basis.ozone, grid)
 
     def channel_terms(self, convolved: np.ndarray) -> np.ndarray:
         """ln R per unit of each feature (..., feature), from the convolved ``spectra`` (..., spectrum)."""
         scattered, incoming = np.split(convolved, 2, axis=-1)
-        features = self.features(self._sample)
+        features = self.features(self.sample)
         weight = 1 / np.hypot(_WEAKEST, features[:, 1])  # The fit is in relative terms.
         return (np.log(scattered / incoming) * weight) @ np.linalg.pinv(features.T * weight)

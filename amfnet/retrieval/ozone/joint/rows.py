@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from amfnet._runtime.memory import release_freed_memory
 from amfnet._runtime.vectors import aligned, padded
 from amfnet.emulator.short_spectrum import ShortSpectrum
 from amfnet.physics.slit import Convolution
@@ -17,7 +18,7 @@ from amfnet.retrieval.ozone.joint.raman import RamanRatio
 from amfnet.retrieval.ozone.joint.shifts import ShiftSeries
 from amfnet.retrieval.ozone.joint.spectra import Spectra
 
-_ROWS_AT_A_TIME = 32  # each sees some 500 spectra, which take 0.3 MB
+_ROWS_AT_A_TIME = 32  # each sees some 340 spectra, which take 0.2 MB
 
 
 class Rows:
@@ -35,7 +36,9 @@ class Rows:
         self._short, self._raman = short, raman
         grid = reference_grid(window)
         sun = solar_irradiance(grid.grid_nm)
-        shifts = ShiftSeries(short.basis, grid, reach_nm)
+        shifts = self._shifts = ShiftSeries(
+            short.basis, np.hstack([short.sample, raman.sample.T]), grid, reach_nm
+        )
         gases = np.array([so2_absorption(grid.grid_nm), no2_absorption(grid.grid_nm)])
         groups = [sun[None], sun * short.spectra(grid), raman.spectra(grid), shifts.spectra, sun * gases]
         spectra, ends = np.vstack(groups, dtype=np.float32), np.cumsum([len(group) for group in groups])
@@ -69,6 +72,7 @@ class Rows:
         self.wavelength_nm = calibration.wavelength_nm
         self.fitted = np.isfinite(calibration.log_response) & calibration.usable[:, None]
         self.log_sun = log_sun[:, :size] + np.nan_to_num(calibration.log_response).astype(np.float32)
+        release_freed_memory()
 
     def linearise(
         self,
@@ -93,7 +97,8 @@ class Rows:
             state=state,
             elastic=self._short.features(light.log_radiance.T).T,
             raman=self._raman.features(log_incoming),
-            incoming=log_incoming - log_incoming.mean(axis=1, keepdims=True),
+            elastic_bands=self._shifts.components(light.log_radiance),
+            raman_bands=self._shifts.components(log_incoming),
             at_nodes=np.concatenate(at_nodes, axis=1),
             log_ratio=spectra.log_ratio,
             dimness=spectra.dimness,
@@ -102,4 +107,4 @@ class Rows:
 
     def at_nodes(self, row: np.ndarray, gain: np.ndarray) -> np.ndarray:
         """A gain per unit change in each channel (pixel, channel), as one per unit change at each node."""
-        return channels.at_nodes(self._terms, row, gain)
+        return channels.at_nodes(self._terms, row, gain, len(self._short.basis.nodes_nm))

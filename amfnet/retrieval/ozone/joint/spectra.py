@@ -1,10 +1,11 @@
 """The measured spectra, as the joint fit takes them."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from amfnet._runtime.vectors import padded
+from amfnet._runtime.vectors import aligned, padded
 from amfnet.physics.records import Record
 from amfnet.retrieval.fit.doas import Fit, by_pixel
 from amfnet.retrieval.fit.spectra import log_spectra
@@ -16,17 +17,42 @@ _GREATEST_WEIGHT_RATIO = 2.0
 _PIXELS_A_STEP = 512  # whose spectra stay in the cache
 
 
+class _Block(NamedTuple):
+    """Arrays (pixel, channel). Bad channels pad them at the red end."""
+
+    log_ratio: np.ndarray
+    variance: np.ndarray
+    dimness: np.ndarray
+
+
 @dataclass(frozen=True)
 class Spectra(Record):
-    """Measured spectra: arrays (pixel, channel), but where noted. Bad channels pad them at the red end."""
+    """Measured spectra. Picking pixels copies none: they are gathered from their block when asked for."""
 
-    row: np.ndarray  #: (pixel,)
-    log_ratio: np.ndarray  #: ln(radiance / irradiance); 0 in a bad channel
-    variance: np.ndarray  #: of that, from noise; infinite in a bad channel
-    dimness: np.ndarray  #: the spectrum's mean radiance in the DOAS window, over the channel's
-    # What the DOAS fit found (pixel,): the joint fit starts from these.
+    row: np.ndarray  #: (pixel,), as are the next three
+    # What the DOAS fit found: the joint fit starts from these.
     shift_nm: np.ndarray
     offset: np.ndarray
+    place: np.ndarray  #: in the block
+    block: _Block
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: values for name, values in super().arrays().items() if name != "block"}
+
+    @property
+    def log_ratio(self) -> np.ndarray:
+        """(pixel, channel): ln(radiance / irradiance); 0 in a bad channel."""
+        return self.block.log_ratio.take(self.place, axis=0)
+
+    @property
+    def variance(self) -> np.ndarray:
+        """(pixel, channel): of the log ratio, from noise; infinite in a bad channel."""
+        return self.block.variance.take(self.place, axis=0)
+
+    @property
+    def dimness(self) -> np.ndarray:
+        """(pixel, channel): the spectrum's mean radiance in the DOAS window, over the channel's."""
+        return self.block.dimness.take(self.place, axis=0)
 
 
 def _capped(weights: np.ndarray) -> np.ndarray:
@@ -72,7 +98,7 @@ def measured_spectra(
     Where no noise is stated it is taken to be shot noise, of the size of the DOAS fit's residual.
     """
     rows, scanlines, channels = radiance.shape
-    results = np.empty((3, scanlines, rows, padded(channels)), np.float32)
+    results = aligned(3, scanlines, rows, padded(channels), zeroed=False)
     results[..., channels:] = np.reshape([0, np.inf, 0], (3, 1, 1, 1))
     size = max(1, _PIXELS_A_STEP // scanlines)
     for part in (slice(first, first + size) for first in range(0, rows, size)):
@@ -83,12 +109,10 @@ def measured_spectra(
         with np.errstate(all="ignore"):
             for result, values in zip(results, _of_some_rows(*given), strict=True):
                 result[:, part, :channels] = values.swapaxes(0, 1)
-    log_ratio, variance, dimness = results.reshape(3, scanlines * rows, -1)
     return Spectra(
         row=np.tile(np.arange(rows), scanlines),
-        log_ratio=log_ratio,
-        variance=variance,
-        dimness=dimness,
         shift_nm=by_pixel(doas.shift_nm),
         offset=by_pixel(doas.offset),
+        place=np.arange(scanlines * rows),
+        block=_Block(*results.reshape(3, scanlines * rows, -1)),
     )
