@@ -17,6 +17,7 @@ from amfnet.retrieval.ozone.sensitivity import ALBEDO_ERROR, CLOUD_FRACTION_ERRO
 from amfnet.retrieval.pixels import Pixels
 
 _PRESSURE_STEP_HPA = 40.0  # of the finite difference: about what the fit resolves
+_PIXELS_A_CALL = 2032  # for layer AMFs, which take 4 kB a pixel while they are computed
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,19 @@ class LinearLight(Record):
 
 class _Mixed(NamedTuple):
     light: Light
-    cloud_weight: np.ndarray  #: (node, pixel): w
+    cloud_weight: np.ndarray  #: (pixel, node): w
 
 
-def _mixed(fraction: np.ndarray, clear: WideLight, cloud: WideLight) -> _Mixed:
-    from_cloud = fraction * np.exp(cloud.log_radiance)
-    radiance = from_cloud + (1 - fraction) * np.exp(clear.log_radiance)
+def _light(floor: WideLight) -> Light:
+    return Light(floor.log_radiance.T, floor.raman_share.T)
+
+
+def _mixed(fraction: np.ndarray, clear: Light, cloud: Light) -> _Mixed:
+    from_cloud = fraction[:, None] * np.exp(cloud.log_radiance)
+    radiance = from_cloud + (1 - fraction[:, None]) * np.exp(clear.log_radiance)
     weight = from_cloud / radiance
     share = clear.raman_share + weight * (cloud.raman_share - clear.raman_share)
-    return _Mixed(Light(np.log(radiance).T, share.T), weight)
+    return _Mixed(Light(np.log(radiance), share), weight)
 
 
 def _by_ozone(
@@ -80,18 +85,23 @@ def _by_ozone(
     return by_layer.transpose(2, 0, 1), linear * parabola[:, 1] + square * parabola[:, 2]
 
 
-def linear_light(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> LinearLight:
-    """For these profiles (pixel, layer), at the pixels' temperatures.
+@dataclass(frozen=True)
+class _Ozone(Record):
+    """Fields of LinearLight, and the light of each floor."""
 
-    Ozone's derivatives come from the emulator's layer AMFs: d ln I / d x = -AMF sigma(T) for the part of a
-    layer above the floor. Those of cloud and ground are finite differences.
-    """
+    by_layer: np.ndarray
+    by_temperature: np.ndarray
+    above_ground: np.ndarray
+    clear: Light
+    cloud: Light
+
+
+def _with_layer_amfs(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> _Ozone:
     assert pixels.temperature_k is not None
     clear = weights.spectrum(pixels.clear(profile_du), jacobians=True)
     cloud = weights.spectrum(pixels.overcast(profile_du), jacobians=True)
     assert clear.layer_amf is not None and cloud.layer_amf is not None
-    fraction = pixels.cloud_fraction
-    light, cloud_weight = _mixed(fraction, clear, cloud)
+    cloud_weight = _mixed(pixels.cloud_fraction, _light(clear), _light(cloud)).cloud_weight.T
 
     above_ground = profile_above(profile_du, pixels.pressure_hpa) / profile_du
     above_cloud = profile_above(profile_du, pixels.cloud_pressure_hpa) / profile_du
@@ -102,19 +112,32 @@ def linear_light(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> Li
     through_cloud *= np.ascontiguousarray(above_cloud.T)[:, None]
     path += through_cloud
     by_layer, by_temperature = _by_ozone(weights, path, pixels.temperature_k, profile_du)
+    return _Ozone(by_layer, by_temperature, above_ground, _light(clear), _light(cloud))
+
+
+def linear_light(weights: Weights, pixels: Pixels, profile_du: np.ndarray) -> LinearLight:
+    """For these profiles (pixel, layer), at the pixels' temperatures.
+
+    Ozone's derivatives come from the emulator's layer AMFs: d ln I / d x = -AMF sigma(T) for the part of a
+    layer above the floor. Those of cloud and ground are finite differences.
+    """
+    parts = [slice(first, first + _PIXELS_A_CALL) for first in range(0, max(len(pixels), 1), _PIXELS_A_CALL)]
+    ozone = _Ozone.concatenate([_with_layer_amfs(weights, pixels[part], profile_du[part]) for part in parts])
+    fraction, clear, cloud = pixels.cloud_fraction, ozone.clear, ozone.cloud
+    light = _mixed(fraction, clear, cloud).light
 
     pressure = nudged(pixels.cloud_pressure_hpa, _PRESSURE_STEP_HPA, *weights.domain["pressure_hpa"])
-    other_cloud = weights.spectrum(pixels.scenes(pixels.cloud_albedo, pressure, profile_du))
+    other_cloud = _light(weights.spectrum(pixels.scenes(pixels.cloud_albedo, pressure, profile_du)))
     albedo = nudged(pixels.albedo, ALBEDO_ERROR.where(pixels.albedo_assumed), *weights.domain["albedo"])
-    other_ground = weights.spectrum(pixels.scenes(albedo, pixels.pressure_hpa, profile_du))
+    other_ground = _light(weights.spectrum(pixels.scenes(albedo, pixels.pressure_hpa, profile_du)))
     other_fraction = nudged(fraction, CLOUD_FRACTION_ERROR.where(pixels.cloud_fraction_assumed), 0, 1)
     pressure_step = (pressure - pixels.cloud_pressure_hpa)[:, None]
     return LinearLight(
         light=light,
-        by_layer=by_layer,
-        by_temperature=by_temperature,
+        by_layer=ozone.by_layer,
+        by_temperature=ozone.by_temperature,
         by_cloud_pressure=_mixed(fraction, clear, other_cloud).light.less(light, pressure_step),
         from_cloud_fraction=_mixed(other_fraction, clear, cloud).light.less(light),
         from_albedo=_mixed(fraction, other_ground, cloud).light.less(light),
-        above_ground=above_ground,
+        above_ground=ozone.above_ground,
     )
