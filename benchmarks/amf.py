@@ -1,17 +1,34 @@
-"""AMFs on one thread: the emulator against direct RT and against table interpolation."""
+"""AMFs on one thread: the emulator against direct RT, against table interpolation, and against one network.
+
+Times are CPU times, and the calls take turns, so that the ratios hold on a busy machine too.
+"""
 
 import time
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import amfnet
+from amfnet.emulator.onnx_file import open_session
+from amfnet.emulator.recipe import Network
+from amfnet.emulator.weights import BLOCK, Weights
+from amfnet.experts.features import N_INPUTS
+from amfnet.gating.graph import Graph, network, serialised
 from amfnet.physics import surface
+from amfnet.physics.profiles import v7_profile, v7_temperature
+from amfnet.physics.scenes import SCALARS, Scenes
 from amfnet.validation.amf_errors import statistics
-from benchmarks.measure import best_time, show
+from benchmarks.measure import show
 from benchmarks.table import TableAmf
 
-SCENES, RT_SCENES = 400_000, 300
+SCENES, RT_SCENES, ROUNDS = 400_000, 300, 5
+#: About the rows that one expert gets in a call, and the outputs that it gives.
+_NETWORK_ROWS, _NETWORK_OUTPUTS = 1000, 16
+
+#: A call, and the number of scenes in it.
+Work = tuple[Callable[[], object], int]
 
 
 def global_mix(table: TableAmf) -> dict[str, np.ndarray]:
@@ -24,19 +41,76 @@ def global_mix(table: TableAmf) -> dict[str, np.ndarray]:
     return scenes
 
 
+def layered_block(scenes: dict[str, np.ndarray]) -> Scenes:
+    """One block of the scenes as a retrieval passes them: float32, with profiles and temperatures."""
+    first = {name: values[:BLOCK].astype(np.float32) for name, values in scenes.items()}
+    place = first["ozone_du"], first["latitude_deg"]
+    scalars = {name: first[name] for name in SCALARS}
+    return Scenes(**scalars, ozone_du=v7_profile(*place), temperature_k=v7_temperature(*place))
+
+
+def bare_network(shape: Network) -> Work:
+    """One network of an expert's size, with nothing around it: no AMF can cost less."""
+    rng, graph = np.random.default_rng(0), Graph()
+    sizes = [N_INPUTS, *[shape.width] * shape.depth, _NETWORK_OUTPUTS]
+    layers = [rng.normal(size=(inputs + 1, outputs)) / inputs**0.5 for inputs, outputs in pairwise(sizes)]
+    values = network(graph, graph.input("rows", ["row", N_INPUTS]), layers, shape.activation, "bare")
+    graph.output("values", values, ["row", _NETWORK_OUTPUTS])
+    session = open_session(serialised(graph.finished("bare"), {}), "a bare network")
+    feed = {"rows": rng.normal(size=(_NETWORK_ROWS, N_INPUTS)).astype(np.float32)}
+    return repeated(lambda: session.run(None, feed), _NETWORK_ROWS)
+
+
+def repeated(call: Callable[[], object], size: int) -> Work:
+    """A call on few scenes, made often enough to time."""
+    times = SCENES // (10 * size)
+
+    def work() -> None:
+        for _ in range(times):
+            call()
+
+    return work, times * size
+
+
+def seconds_a_scene(works: dict[str, Work], rounds: int = ROUNDS) -> dict[str, float]:
+    """The least CPU time of each."""
+    best = dict.fromkeys(works, np.inf)
+    for _ in range(rounds):
+        for name, (call, size) in works.items():
+            start = time.process_time()
+            call()
+            best[name] = min(best[name], (time.process_time() - start) / size)
+    return best
+
+
 def main() -> None:
-    emulator, table = amfnet.Emulator.load(), TableAmf()
+    emulator, weights, table = amfnet.Emulator.load(), Weights.load(), TableAmf()
     scenes = global_mix(table)
+    block = layered_block(scenes)
     few = {name: values[:RT_SCENES] for name, values in scenes.items()}
+    works = {
+        "table": (lambda: table(**scenes), SCENES),
+        "Emulator.amf": (lambda: emulator.amf(**scenes), SCENES),
+        "one bare network": bare_network(Network(**weights.metadata.recipe["network"])),
+        "light at 325-335 nm": repeated(lambda: weights.light(block), BLOCK),
+        "wide spectrum and Raman share": repeated(lambda: weights.spectrum(block), BLOCK),
+        "the same with layer AMFs": repeated(lambda: weights.spectrum(block, jacobians=True), BLOCK),
+    }
     with threadpool_limits(1):
         amfnet.rt.amf(**{name: values[0] for name, values in few.items()})  # imports SASKTRAN2
-        start = time.perf_counter()
+        start = time.process_time()
         direct = amfnet.rt.amf(**few)
-        rt = (time.perf_counter() - start) / RT_SCENES
-        ours, theirs = (best_time(lambda amf=amf: amf(**scenes), 5) / SCENES for amf in (emulator.amf, table))
-    show("AMF: emulator, table, direct RT", f"{ours * 1e9:.0f} ns, {theirs * 1e9:.0f} ns, {rt * 1e3:.0f} ms")
+        rt = (time.process_time() - start) / RT_SCENES
+        seconds = seconds_a_scene(works)
+
+    show("AMF: direct RT", f"{rt * 1e3:.0f} ms")
+    for name, value in seconds.items():
+        show(f"  {name}", f"{value * 1e6:.2f} µs")
+    ours = seconds["Emulator.amf"]
     show("  times as fast as direct RT", f"{rt / ours:,.0f}", "10,000", rt / ours >= 1e4)
-    show("  times as fast as the table", f"{theirs / ours:.1f}", "2, aim 5", theirs / ours >= 2)
+    show(
+        "  times as fast as the table", f"{seconds['table'] / ours:.1f}", "20", seconds["table"] >= 20 * ours
+    )
     for name, amf in (("emulator", emulator.amf), ("table", table)):
         errors = statistics(100 * (amf(**few) / direct - 1))
         show(

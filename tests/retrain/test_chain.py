@@ -24,6 +24,12 @@ from tests.dask_cluster import local_cluster
 from tests.scenes import TINY_RECIPE, as_scenes, orbit, percent, random_scenes, rms
 
 
+def tiny_scenes(count, seed, max_zenith=85):
+    """Within the tiny recipe's domain, whose views end at 70 degrees where the shipped weights' end at 80."""
+    scenes = random_scenes(count, seed, max_zenith)
+    return scenes | {"viewing_zenith_deg": scenes["viewing_zenith_deg"] * 70 / 80}
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """The folder of a tiny recipe, trained from nothing."""
@@ -107,7 +113,7 @@ def test_tables_of_another_recipe_are_noticed(train):
 
 def test_some_experts_are_retrained_and_the_rest_kept(train, run, tmp_path):
     assert train("--from", run / "amfnet.onnx", "--experts", "high_rural_wide", "low_maritime_normal")[0] == 0
-    scenes = random_scenes(3000, seed=0)
+    scenes = tiny_scenes(3000, seed=0)
     old, new = (amfnet.Emulator.load(folder / "amfnet.onnx") for folder in (run, tmp_path / "out"))
     weights = Weights.load(run / "amfnet.onnx").opinions(as_scenes(scenes)).gate_weights
     touched = weights[[NAMES.index("high_rural_wide"), NAMES.index("low_maritime_normal")]].any(axis=0)
@@ -125,8 +131,10 @@ def test_fine_tuning_the_shipped_weights_moves_them_to_the_new_rt(train, run, tm
         recipe.replace("learning_rate = 0.02", "learning_rate = 0.005")
         + f"[bag]\nmembers = {shipped.bag.members}"
     )
+    # The tiny recipe's 50 steps leave the corrected draft too rough a teacher for networks this good.
+    recipe = recipe.replace("correction_steps = 50", "correction_steps = 300")
     assert train("--from", "shipped", recipe=recipe)[0] == 0
-    scenes = random_scenes(60, seed=1, max_zenith=80)
+    scenes = tiny_scenes(60, seed=1, max_zenith=80)
     crude = Model.of(load_recipe(run / "tiny.toml")).spectra(as_scenes(scenes), np.array([325.5]))
     before, after = (
         rms(percent(amfnet.Emulator.load(w).amf(**scenes), crude.amf[:, 0]))
