@@ -218,7 +218,7 @@ def test_sigma_levels_serve_as_ozone_s_a_priori(tmp_path):
     dataset = model(ppmv, hpa=sigma * float(level1.surface_pressure[0, 0])).isel(time=0, drop=True)
     dataset["lev"] = "lev", sigma, {"formula_terms": "sigma: lev ps: PS"}
     dataset.to_netcdf(tmp_path / "model.nc")
-    pixel = amfnet.retrieve(level1, "spectral", apriori=tmp_path / "model.nc", kernels=True).squeeze()
+    pixel = amfnet.retrieve(level1, apriori=tmp_path / "model.nc", kernels=True).squeeze()
     edges, found = pixel.pressure_edges.values, pixel.ozone_profile_apriori.values
     right = ppmv(np.linspace(edges[:-1], edges[1:], 201)[1::2]).mean(axis=0) * -np.diff(edges)
     np.testing.assert_allclose(found / found.sum(), right / right.sum(), rtol=0.005)
