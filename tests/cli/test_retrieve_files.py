@@ -54,7 +54,11 @@ def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
 
-def test_the_same_spectra_give_the_same_columns_through_every_reader(cli, tmp_path, scenes, orbits):
+@pytest.mark.parametrize(("algorithm", "limit_du"), [("spectral", 0.01), ("joint", 0.03)])
+def test_the_same_spectra_give_the_same_columns_through_every_reader(
+    cli, tmp_path, scenes, orbits, algorithm, limit_du
+):
+    """The missions' files round to float32, which moves the joint fit's column more: by up to 1e-4."""
     clouds = missions.write_clouds(tmp_path / "clouds.nc", scenes)
     inputs = {"plain": [orbits[0]], "GOME": [missions.write_gome(tmp_path / "gome.nc", scenes)]}
     for name in ("TROPOMI", "OMI"):
@@ -63,10 +67,11 @@ def test_the_same_spectra_give_the_same_columns_through_every_reader(cli, tmp_pa
         inputs[name] = [radiance, "--irradiance", sun, "--clouds", clouds]
     columns = {}
     for name, arguments in inputs.items():
-        assert cli("retrieve", *arguments, "-o", tmp_path / "out.nc")[0] == 0  # It is replaced each time.
+        # The output is replaced each time.
+        assert cli("retrieve", *arguments, "--algorithm", algorithm, "-o", tmp_path / "out.nc")[0] == 0
         columns[name] = ozone(tmp_path / "out.nc")
         assert xr.load_dataset(tmp_path / "out.nc").input_files.startswith(arguments[0].name)
-        np.testing.assert_allclose(columns[name], columns["plain"], atol=0.01, err_msg=name)
+        np.testing.assert_allclose(columns[name], columns["plain"], atol=limit_du, err_msg=name)
 
 
 def test_blocks_workers_and_the_cluster_do_not_change_the_columns(cli, tmp_path, orbits, monkeypatch):
