@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from amfnet.physics.window import OZONE_WINDOW
+from amfnet.retrieval.ozone.results import BRIGHT_GROUND
 from amfnet.retrieval.quality import USABLE_QA
 from amfnet.simulation.faults import FAULTS
 from amfnet.validation.amf_errors import statistics
@@ -46,6 +47,7 @@ def pixel_errors(level1: xr.Dataset, level2: xr.Dataset) -> pd.DataFrame:
         "usable": level2["qa_value"].values >= USABLE_QA,
         "error": 100 * (level2[_COLUMN].values / truth - 1),
         "sigma": 100 * level2[f"{_COLUMN}_uncertainty"].values / truth,
+        "snow": level1["surface_albedo"].values > BRIGHT_GROUND,
         "cloud_error_hpa": np.where(thick, cloud_error, np.nan),
     }
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
@@ -58,7 +60,8 @@ def _rms(values: pd.Series) -> float:
 def column_figures(pixels: pd.DataFrame) -> dict[str, float]:
     """The figures of merit of some ``pixel_errors``.
 
-    The two rms errors are of every pixel that has a column, whatever its qa_value, and no SO2.
+    The two rms errors are of every pixel that has a column, whatever its qa_value, and no SO2. Clouds over
+    snow stand apart: what is fitted there is the pressure of the whole scene.
     """
     usable, plain = pixels[pixels["usable"]], pixels[~pixels["so2"]]
     low_sun = plain["solar_zenith_deg"] >= LOW_SUN_DEG
@@ -70,7 +73,8 @@ def column_figures(pixels: pd.DataFrame) -> dict[str, float]:
         "worst_usable_percent": usable["error"].abs().max(),
         "within_two_sigma_percent": 100 * (usable["error"].abs() <= 2 * usable["sigma"]).mean(),
         "worst_usable_with_so2_percent": usable["error"][usable["so2"]].abs().max(),
-        "thick_cloud_rms_hpa": _rms(pixels["cloud_error_hpa"]),
+        "thick_cloud_rms_hpa": _rms(pixels["cloud_error_hpa"][~pixels["snow"]]),
+        "thick_cloud_over_snow_rms_hpa": _rms(pixels["cloud_error_hpa"][pixels["snow"]]),
     }
 
 
