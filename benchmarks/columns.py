@@ -7,6 +7,7 @@ import sys
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from amfnet.errors import InputWarning
 from amfnet.physics.angles import relative_azimuth
 from amfnet.physics.layers import N_LAYERS
 from amfnet.retrieval.ozone.columns import columns_from_slant
+from amfnet.retrieval.ozone.joint import state
 from amfnet.retrieval.quality import USABLE_QA
 from amfnet.retrieval.settings import Settings
 from amfnet.simulation.faults import with_noise
@@ -75,6 +77,25 @@ def judge_realistic(level1: xr.Dataset, retrieval: Retrieval) -> None:
         ["rms_percent", "usable_percent"], "fault", "slit_nm", sort=False, dropna=False
     )
     print_table("The change of usable columns by a fault, and their share", by_slit)
+
+
+def steps(level1: xr.Dataset) -> None:
+    """What each part of the joint fit brings. Unknowns are held at their priors until their step."""
+    level1 = level1.isel(ground_pixel=level1["slit_fwhm"].values < _WIDEST_GOOD_SLIT_NM)
+    narrow, offset = realistic.in_narrow_band(level1), ["OFFSET_SIGMA", "OFFSET_SLOPE_SIGMA"]
+    cases = {
+        "spectral": (narrow, "spectral", []),
+        "cloud pressure": (narrow, "joint", [*offset, "SHAPE_SIGMA"]),
+        "and shape": (narrow, "joint", offset),
+        "and offset": (narrow, "joint", []),
+        "and 313-340 nm": (level1, "joint", []),
+    }
+    figures = {}
+    for name, (case, algorithm, held) in cases.items():
+        with patch.dict(vars(state), dict.fromkeys(held, state.FIXED)):
+            pixels = realistic.pixel_errors(case, amfnet.retrieve(case, algorithm))
+        figures[name] = realistic.column_figures(pixels) | {"worst_percent": pixels["error"].abs().max()}
+    print_table("The joint fit, step by step", pd.DataFrame(figures))
 
 
 def measured(folder: Path, retrieval: Retrieval) -> None:
@@ -146,6 +167,7 @@ def main(folder: Path, algorithms: list[str]) -> None:
         judge_realistic(scenes, retrieval)
         measured(folder, retrieval)
         lambertian_scenes(folder, retrieval)
+    steps(scenes)
     print()
     operational_amfs(folder)
 
