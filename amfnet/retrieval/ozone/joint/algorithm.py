@@ -33,7 +33,7 @@ from amfnet.retrieval.pixels import DEFAULT_ALBEDO, Pixels
 _EDGE_NM = 0.05  # the two calibrations may disagree on whether a channel this near an edge is inside
 _SHIFT_REACH_NM = 0.17  # a little more than the DOAS fit follows
 _LEAST_WIDENING_NM = 2.0  # less than this beyond the DOAS window is not worth a second calibration
-_ROUGH_TOLERANCE = 0.03  # of the start's column; the joint fit's own step does the rest
+_ROUGH_TOLERANCE = 0.005  # of the start's column; the joint fit's own step does the rest
 _LARGEST_FIRST_WARMING_K = 20.0
 #: The AMFs' relative error from what no unknown stands for, by solar zenith angle: aerosol and the depth of
 #: clouds; and at low sun the stratosphere's aerosol, which the light then crosses sideways.

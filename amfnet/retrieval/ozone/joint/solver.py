@@ -21,9 +21,9 @@ from amfnet.retrieval.pixels import Pixels
 MAX_ITERATIONS = 8
 _CHUNK = 1024  # pixels whose Jacobians are held at a time, in 14 MB
 # The iteration ends on a step that is smaller than all of these. That step is taken too.
-_SMALL_COLUMN_STEP = 0.03
-_SMALL_SHAPE_STEP = 1.0
-_SMALL_SHARE_STEP = 0.2  # the relative change in the Raman share that the cloud's step brings
+_SMALL_COLUMN_STEP = 0.01
+_SMALL_SHAPE_STEP = 0.7
+_SMALL_SHARE_STEP = 0.15  # the relative change in the Raman share that the cloud's step brings
 _SMALL_OFFSET_STEP = 0.02  # in the dimmest channel
 _SMALL_SHIFT_STEP_NM = 0.01
 _LARGEST_COLUMN_STEP = 0.3

@@ -22,6 +22,7 @@ _ALLOWED_MISFIT = 1.5  # chi-square per degree of freedom; beyond it the noise i
 #: Even a cloud at the tropopause leaves a larger Raman share. A spectrum with less was simulated without
 #: Raman light, and says nothing about clouds.
 _LEAST_RAMAN_SHARE = 0.009
+_PLAUSIBLE_CLOUD_SIGMAS = 4.0  # of its prior: how far a cloud may move to explain the Raman share
 _SPIKE_ROUNDS = 8  # each takes out one channel
 _TYPICAL_FREE_UNKNOWNS = 14  # the others stay near their priors
 
@@ -101,7 +102,9 @@ def _overruled_priors(problem: Problem, posterior: Posterior) -> np.ndarray:
         sigma[is_fitted, index] = widened_sigma(posterior, problem.state, problem.sigma, index)[is_fitted]
     # Where the cloud's pressure can explain the Raman share, it must: the scale would take its signal away.
     by_cloud = problem.sigma[:, unknown.CLOUD_PRESSURE] * np.abs(problem.share_per_hpa) / problem.raman_share
-    explains = by_cloud > problem.sigma[:, unknown.RAMAN_SCALE]
+    moved_hpa = np.abs(problem.state + posterior.step)[:, unknown.CLOUD_PRESSURE]
+    plausible = moved_hpa < _PLAUSIBLE_CLOUD_SIGMAS * problem.sigma[:, unknown.CLOUD_PRESSURE]
+    explains = plausible & (by_cloud > problem.sigma[:, unknown.RAMAN_SCALE])
     sigma[explains, unknown.RAMAN_SCALE] = problem.sigma[explains, unknown.RAMAN_SCALE]
 
     scale = 1 + problem.state[:, unknown.RAMAN_SCALE]

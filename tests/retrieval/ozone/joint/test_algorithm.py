@@ -109,11 +109,19 @@ def test_with_the_atlas_it_fits_no_cloud_and_says_so(level1):
     assert rms(percent(found[COLUMN], spectral[COLUMN])[day]) < 0.5
 
 
-def test_a_spectrum_with_no_raman_light_leaves_the_clouds_as_given():
-    level1 = amfnet.simulate(scanlines=20, rows=2, wide=True, perturbation=0, snr=0)
-    found, day = amfnet.retrieve(level1), (level1["solar_zenith_angle"] < 80).values
-    assert np.abs(found["cloud_pressure"] - level1["cloud_pressure"]).values[day].max() < 25
-    assert rms(error(found, level1)[day]) < 0.3
+@pytest.mark.parametrize("wide", [True, False])
+@pytest.mark.parametrize("fwhm", [0.3, 0.5])
+@pytest.mark.parametrize("dropped", [[], ["cloud_fraction", "cloud_pressure"]])
+def test_a_spectrum_with_no_raman_light_says_nothing_of_clouds(wide, fwhm, dropped):
+    """Users' own simulations are often elastic, and no cloud may rise to explain that."""
+    level1 = amfnet.simulate(scanlines=40, rows=3, wide=wide, slit_fwhm_nm=fwhm).drop_vars(dropped)
+    found, spectral = amfnet.retrieve(level1), amfnet.retrieve(level1, "spectral")
+    day = (level1["solar_zenith_angle"] < 80).values
+    cloudy = day & (spectral["cloud_fraction"] > 0.3).values
+    assert rms((found["cloud_pressure"] - spectral["cloud_pressure"]).values[cloudy]) < 40
+    assert rms(error(found, level1)[day]) < 1.25 * rms(
+        error(spectral, level1)[day]
+    )  # more unknowns, more noise
 
 
 def test_a_broken_blue_end_falls_back_on_the_doas_window(level1, level2):
