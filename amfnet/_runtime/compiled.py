@@ -15,6 +15,7 @@ _OPTIONS: dict[str, Any] = {
     # no reference counts, which would cost more than a short loop; so nothing can be allocated
     "_nrt": False,
 }
+_OF_A_STEP: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
 
 
 def compiled(function: Function) -> Function:
@@ -32,4 +33,4 @@ def compiled(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A function that only compiled code calls. It is inlined, as passing arrays is slow."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_OPTIONS | _OF_A_STEP)(function))

@@ -107,7 +107,12 @@ def _pointer(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return builder.bitcast(first, _in_llvm(_Vector(array_kind.dtype)).as_pointer())
 
 
-@intrinsic
+def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A definition takes a context and its arguments' types, and returns a signature and what emits code."""
+    return intrinsic(definition)
+
+
+@_operation
 def load(_: Any, array: Any, *index: Any) -> Any:
     """``load(array, k, i)`` is ``array[k, i : i + LANES]``."""
 
@@ -119,7 +124,7 @@ def load(_: Any, array: Any, *index: Any) -> Any:
     return kind and (kind(array, types.StarArgTuple.from_types(index)), emit)
 
 
-@intrinsic
+@_operation
 def store(_: Any, value: Any, array: Any, *index: Any) -> Any:
     """``store(value, array, k, i)`` is ``array[k, i : i + LANES] = value``."""
 
@@ -130,19 +135,19 @@ def store(_: Any, value: Any, array: Any, *index: Any) -> Any:
     return _vector_in(array, index) and (types.none(value, array, types.StarArgTuple.from_types(index)), emit)
 
 
-@intrinsic
+@_operation
 def zero(_: Any) -> Any:
     """``zero()`` has 0 in every lane, in float32."""
     return _SINGLE(), lambda *_: _in_llvm(_SINGLE)(None)
 
 
-@intrinsic
+@_operation
 def double(_: Any, vector: Any) -> Any:
     """``double(vector)`` is the same in float64."""
     return _DOUBLE(vector), lambda *arguments: _operands(*arguments)[0]
 
 
-@intrinsic
+@_operation
 def total(_: Any, vector: Any) -> Any:
     """``total(vector)`` is the sum of the lanes."""
 
@@ -156,7 +161,7 @@ def total(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
-@intrinsic
+@_operation
 def where_greater(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
     """``np.where(first > second, then, otherwise)``, of vectors or numbers."""
 

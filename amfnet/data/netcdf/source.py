@@ -149,44 +149,42 @@ class Source:
         dtype = stored.dtype if raw else np.result_type(stored.dtype, np.float32).newbyteorder("=")
         order = [kept.index(dim) for dim in wanted]
         packing = _HdfPacking.of(stored)
-        fast, fill = self._chunks(stored, names, raw), getattr(stored, "_FillValue", np.nan)
+        as_stored, fill = raw or _only_filled(stored), getattr(stored, "_FillValue", np.nan)
+        fast = self._chunks(stored, names) if as_stored else None
 
         def by_library(parts: dict[str, Any]) -> np.ndarray:
             with LOCK:
                 if not self.root.isopen():
                     raise InputError(f"{self.path}: was closed before {name} was read")
                 try:
-                    stored.set_auto_maskandscale(not raw)
+                    stored.set_auto_maskandscale(not as_stored)  # Masked arrays are slow.
                     values = stored[tuple(parts[dim] for dim in sizes) or ...]
                 except (RuntimeError, OSError, IndexError) as error:
                     raise InputError(f"{self.path}: is damaged, {name} cannot be read ({error})") from None
-            return values if raw else np.ma.filled(np.ma.asarray(values).astype(dtype, copy=False), np.nan)
+            return (
+                values if as_stored else np.ma.filled(np.ma.asarray(values).astype(dtype, copy=False), np.nan)
+            )
 
         def by_chunks(parts: dict[str, Any]) -> np.ndarray | None:
             key = tuple(parts[dim] if dim in kept else slice(parts[dim], parts[dim] + 1) for dim in sizes)
             if fast is None or (values := fast.read(key)) is None:
                 return None
-            values = values.squeeze(tuple(axis for axis, dim in enumerate(sizes) if dim in fixed))
-            if not raw:
-                values, missing = values.astype(dtype, copy=False), values == fill
-                values[missing] = np.nan
-            return values
+            return values.squeeze(tuple(axis for axis, dim in enumerate(sizes) if dim in fixed))
 
         def read(key: Key) -> np.ndarray:
             parts = dict(zip(wanted, key, strict=True)) | fixed
             if (values := by_chunks(parts)) is None:
-                values = by_library(parts)
+                values = np.asarray(by_library(parts))
+            if as_stored and not raw:
+                values, missing = values.astype(dtype, copy=False), values == fill
+                values[missing] = np.nan
             return np.asarray(values if raw else packing.undo(without_fills(values))).transpose(order)
 
         return lazy_variable(wanted, [sizes[dim] for dim in wanted], dtype, read, **self.attributes(name))
 
-    def _chunks(self, stored: Any, dims: tuple[str, ...], raw: bool) -> chunks.Chunks | None:
-        """The fast way into a large variable that needs no unpacking but for one fill value."""
-        attributes = set(stored.ncattrs())
-        simple = not attributes & _UNPACKED_BY_LIBRARY and (
-            "_FillValue" in attributes or stored.dtype.kind == "f"
-        )
-        if not ((raw or simple) and chunks.worthwhile(stored, dims)):
+    def _chunks(self, stored: Any, dims: tuple[str, ...]) -> chunks.Chunks | None:
+        """The fast way to the stored values of a large variable."""
+        if not chunks.worthwhile(stored, dims):
             return None
         with LOCK, suppress(OSError, KeyError):
             if self._hdf5 is None:
@@ -232,6 +230,12 @@ class Source:
             if dim != "scanline"
         )
         stored.set_var_chunk_cache(size=max(size, min(size * across, MAX_CACHE_BYTES)), nelems=_CACHE_SLOTS)
+
+
+def _only_filled(stored: Any) -> bool:
+    """Whether a variable needs no unpacking but for one fill value. A float's default fill is huge."""
+    attributes = set(stored.ncattrs())
+    return not attributes & _UNPACKED_BY_LIBRARY and ("_FillValue" in attributes or stored.dtype.kind == "f")
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,6 @@ def spectrum_fits(
     def one(scanline: int, ground_pixel: int) -> SpectrumFit:
         raw = Radiances.of_block(read_block(part, slice(scanline, scanline + 1), calibration.channels))
         row = int(np.searchsorted(rows, ground_pixel))
-        # type: ignore[index]
         of_scanline = fit_spectra(terms, raw.radiance, raw.noise, raw.known_shift_nm, stray_light)
         fit = Fit(**{name: values[row, 0] for name, values in of_scanline.arrays().items()})
         inside = terms.fitted[row]

@@ -214,7 +214,7 @@ def _find_step(work: _Work) -> None:
 @step
 def _converge(
     work: _Work, series: np.ndarray, position: np.ndarray, shift: np.float32
-) -> tuple[np.float32, np.float32, bool, bool]:
+) -> tuple[np.float32, np.float32, np.bool_, bool]:
     """Returns shift and squeeze, whether the steps settled, and whether the Jacobian is still of no shift."""
     at_shift, change = len(work.jacobian) - 2, work.change
     squeeze, moved, unshifted, stale = _ZERO, _ZERO, True, True
@@ -232,7 +232,7 @@ def _converge(
         moved, absorbed = abs(change[at_shift]) + abs(change[at_shift + 1]), _ZERO
         for k in range(len(series) - 1):
             absorbed += abs(change[k])
-        stale = absorbed > _SAME_ABSORPTION
+        stale = bool(absorbed > _SAME_ABSORPTION)
         if not (moved > _SETTLED or stale):
             break
     return shift, squeeze, moved <= _SETTLED and abs(shift) + abs(squeeze) < 1, unshifted

@@ -61,7 +61,8 @@ def normal_equations(
     work = aligned(unknowns + 2 - unknowns % 2, padded(channels), dtype=float)
     matrix, vector = np.zeros((pixels, unknowns, unknowns)), np.empty((pixels, unknowns))
     products = np.zeros((len(work), len(work)))
-    _products(*map(_in_vectors, (jacobian, residual, np.sqrt(weights))), work, products, matrix, vector)
+    jacobian, residual, factors = map(_in_vectors, (jacobian, residual, np.sqrt(weights)))
+    _products(jacobian, residual, factors, work, products, matrix, vector)
     return matrix, vector
 
 

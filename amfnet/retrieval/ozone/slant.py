@@ -111,5 +111,5 @@ class OzoneFit:
         rows, scanlines, _ = per_channel.shape
         gain = np.empty((scanlines, rows, self._model.shape[-1]), np.float32)
         np.matmul(per_channel, self._model, out=gain.swapaxes(0, 1))
-        gain = gain.reshape(-1, gain.shape[-1])
-        return gain[:, : -ring.N_TERMS], gain[:, -ring.N_TERMS :]
+        elastic, raman = np.split(gain.reshape(-1, gain.shape[-1]), [-ring.N_TERMS], axis=1)
+        return elastic, raman

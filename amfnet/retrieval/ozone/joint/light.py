@@ -78,9 +78,8 @@ def _by_ozone(
     t = np.ascontiguousarray(scaled_temperature(temperature_k).T, np.float32)
     by_layer = parabola @ np.stack([np.ones_like(t), t, t * t], axis=1)
     by_layer *= path
-    warmed_du = np.ascontiguousarray(profile_du.T) * np.float32(
-        scaled_temperature(1.0) - scaled_temperature(0.0)
-    )
+    per_kelvin = np.diff(scaled_temperature(np.arange(2.0))).item()
+    warmed_du = np.ascontiguousarray(profile_du.T) * per_kelvin
     linear, square = (np.einsum("lnp,lp->np", path, values).T for values in (warmed_du, 2 * t * warmed_du))
     return by_layer.transpose(2, 0, 1), linear * parabola[:, 1] + square * parabola[:, 2]
 

@@ -66,7 +66,7 @@ class Rows:
             for whole, values in zip(filled, terms, strict=True):
                 whole[part, ..., :size] = values
         log_sun, *row_terms = filled
-        self._terms = RowTerms(*row_terms, reach_nm=np.float32(reach_nm))  # type: ignore[misc]
+        self._terms = RowTerms._make([*row_terms, np.float32(reach_nm)])
 
         # Arrays (row, channel), without padding.
         self.wavelength_nm = calibration.wavelength_nm

@@ -102,13 +102,13 @@ def measured_spectra(
     results[..., channels:] = np.reshape([0, np.inf, 0], (3, 1, 1, 1))
     size = max(1, _PIXELS_A_STEP // scanlines)
     for part in (slice(first, first + size) for first in range(0, rows, size)):
-        given = (
-            None if a is None else a[part]
-            for a in (log_sun, fitted, in_doas_window, radiance, noise, doas.rms)
-        )
+        of_rows = log_sun[part], fitted[part], in_doas_window[part]
         with np.errstate(all="ignore"):
-            for result, values in zip(results, _of_some_rows(*given), strict=True):
-                result[:, part, :channels] = values.swapaxes(0, 1)
+            found = _of_some_rows(
+                *of_rows, radiance[part], None if noise is None else noise[part], doas.rms[part]
+            )
+        for result, values in zip(results, found, strict=True):
+            result[:, part, :channels] = values.swapaxes(0, 1)
     return Spectra(
         row=np.tile(np.arange(rows), scanlines),
         shift_nm=by_pixel(doas.shift_nm),
