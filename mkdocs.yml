@@ -58,6 +58,7 @@ nav:
       - inspect.md
       - quality.md
       - columns.md
+      - box_amf.md
       - text.md
   - Map and validate:
       - maps.md
@@ -74,6 +75,7 @@ nav:
       - training.md
       - onnx.md
       - Model card: weights/model_card.md
+      - Model card of the box AMFs: weights/box/model_card.md
   - Reference:
       - api.md
       - conventions.md

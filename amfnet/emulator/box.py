@@ -25,6 +25,7 @@ class BoxWeights:
     def __init__(self, path: Path) -> None:
         content = path.read_bytes()
         self._session = open_session(content, path)
+        self.path = path
         self.sha256 = hashlib.sha256(content).hexdigest()
         strings = self._session.get_modelmeta().custom_metadata_map
         if strings.get("kind") != "box":
@@ -61,6 +62,12 @@ class BoxWeights:
 @lru_cache(maxsize=4)
 def _opened(path: Path, _identity: tuple[int, int, int]) -> BoxWeights:
     return BoxWeights(path)
+
+
+def holds_box_weights(path: Path) -> bool:
+    """Whether a file of weights is for box AMFs. One that is damaged or absent is an error."""
+    check_file(path, "ONNX file")
+    return open_session(path.read_bytes(), path).get_modelmeta().custom_metadata_map.get("kind") == "box"
 
 
 class BoxEmulator:

@@ -137,10 +137,14 @@ def stokes(
 def _on_levels(layers: Optics, height_m: np.ndarray) -> tuple[Optics, np.ndarray]:
     """The properties of homogeneous layers at these heights, and the layer of each height."""
     layer = np.searchsorted(layers.height_m[1:-1], height_m, side="right")
-    arrays = {"absorption": layers.absorption[layer], "rayleigh": layers.rayleigh[layer]}
-    return replace(
-        layers, height_m=height_m, aerosol_moments=layers.aerosol_moments[:, layer], **arrays
-    ), layer
+    optics = replace(
+        layers,
+        height_m=height_m,
+        absorption=layers.absorption[layer],
+        rayleigh=layers.rayleigh[layer],
+        aerosol_moments=layers.aerosol_moments[:, layer],
+    )
+    return optics, layer
 
 
 def layer_amfs(
