@@ -65,7 +65,7 @@ class BoxMixture:
     @torch.no_grad()
     def layers(self, scenes: BoxScenes, bagged: bool = False) -> LayerLight:
         """Every expert is evaluated for every scene."""
-        features = box_features(scenes)
+        features = box_features(scenes, self.recipe.rt.levels)
         inputs = self.encoding.scale(features.inputs.T)
         outputs = [
             expert.predict(inputs).mean(axis=0) for expert in (self.bags if bagged else self.distilled)
@@ -118,7 +118,7 @@ def to_graph(mixture: BoxMixture) -> onnx.GraphProto:
     low, high = np.array([limits[name] for name in BOX_INPUTS], float).T[..., None]
     stacked: Array = np.concatenate(list(rows.values()))
     void = stacked.void_outside(low, high)
-    features = describe_box(BoxScenes(**rows), _ozone_coefficients(graph, given["wavelength_nm"]))
+    features = describe_box(BoxScenes(**rows), _ozone_coefficients(graph, given["wavelength_nm"]), recipe.rt.levels)
     arguments = _gate_arguments(recipe, rows["wavelength_nm"], rows["solar_zenith_deg"])
     weights = mixture.gate.in_graph(graph, *arguments) + void
     experts = [
@@ -128,12 +128,12 @@ def to_graph(mixture: BoxMixture) -> onnx.GraphProto:
     outputs, spread = mixed(graph, experts, features.inputs.transpose(1, 0), weights, probe(encoding))
 
     layers = recipe.rt.levels - 1
-    layer_amf = np.exp(decoded(graph, encoding, outputs, slice(0, layers)) + features.log_geometric_amf)
+    layer_amf = np.exp(decoded(graph, encoding, outputs, slice(0, layers))) * features.rough.layer_amf
     floor_hpa = given["pressure_hpa"].reshape(-1, 1)
     box_amf = _at_levels(graph, layer_amf, floor_hpa, level_hpa, recipe.rt.levels) + void.reshape(-1, 1)
-    log_reflectance = decoded(graph, encoding, outputs, slice(layers, None)) + features.log_rough_reflectance
+    reflectance = np.exp(decoded(graph, encoding, outputs, slice(layers, layers + 1))) * features.rough.reflectance
     graph.output("box_amf", box_amf, ["scene", "level"])
-    graph.output("reflectance", (np.exp(log_reflectance) + void).reshape(-1), ["scene"])
+    graph.output("reflectance", (reflectance + void).reshape(-1), ["scene"])
     graph.output("amf_spread", (spread + void).reshape(-1), ["scene"])
     graph.output("gate_weights", weights, [len(BOX_REGIONS), "scene"])
     return graph.finished("amfnet_box")

@@ -28,7 +28,7 @@ _GATE_ROWS = 8192
 def _distil(recipe: BoxRecipe, stages: Stages, bags: list[Ensemble]) -> list[Ensemble]:
     count = recipe.training.distil_scenes
     scenes = [box_sample(recipe, region, count, _DISTIL_STREAM, 1).one_per_view() for region in BOX_REGIONS]
-    inputs = [box_features(part).inputs.T.astype(np.float32) for part in scenes]
+    inputs = [box_features(part, recipe.rt.levels).inputs.T.astype(np.float32) for part in scenes]
     return stages.distil(bags, inputs, [box_weights(part) for part in scenes])
 
 
@@ -64,7 +64,7 @@ def _error_table(weights: BoxWeights, rows: Rows[BoxScenes]) -> str:
         (rows.split == TEST) & rows.paired & (rows.scenes.solar_zenith_deg <= box_errors.SZA_LIMIT_DEG)
     ]
     exact = box_errors.at_profile_levels(
-        light_of(test.exact, box_features(test.scenes)), test.scenes.pressure_hpa
+        light_of(test.exact, box_features(test.scenes, weights.recipe["rt"]["levels"])), test.scenes.pressure_hpa
     )
     distilled, bagged = (
         box_errors.errors_percent(box_errors.emulated(weights, test.scenes, kind), exact)
