@@ -58,7 +58,6 @@ nav:
       - inspect.md
       - quality.md
       - columns.md
-      - box_amf.md
       - text.md
   - Map and validate:
       - maps.md

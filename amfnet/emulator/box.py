@@ -16,7 +16,7 @@ from amfnet.physics.box_scenes import BoxLight, BoxRequest
 
 BOX_WEIGHTS_FILE = "amfnet_box.onnx"
 FORMAT_VERSION = 1
-_BLOCK = 63 * LANES  # scenes a call, in whole SIMD vectors: their layers and levels then stay in the cache
+_BLOCK = 255 * LANES  # scenes a call: fewer pay for the many small nodes of the graph
 
 
 class BoxWeights:

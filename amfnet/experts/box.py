@@ -21,9 +21,10 @@ from amfnet.rt.box_model import LayerLight
 from amfnet.rt.box_tables import BoxTable
 
 _OUTPUTS = 24  # leave out under 0.01 % of a box AMF
-#: An error counts by the x of its layer: a stratospheric AMF is wanted, and known, far better than a low one.
-_LAYER_WEIGHTS = (0.25, 2.5), (1.0, 3.0)
+#: An error counts by the x of its layer: a low AMF is uncertain anyway, and few absorbers lie at the top.
+_LAYER_WEIGHTS = (0.1, 0.5, 6.0, 9.0), (1.0, 2.5, 3.0, 1.5)
 _REFLECTANCE_WEIGHT = 0.15
+_INPUT_SPREAD = 0.25  # small inputs start a network nearly linear, and it then interpolates better
 _LOW_SUN_WEIGHTS = (80, 86), (1.0, 0.25)
 
 _RAYLEIGH_NM, _RAYLEIGH_DEPTH, _RAYLEIGH_POWER = 400.0, 0.36, -4.17  # a power law will do, at sea level
@@ -54,7 +55,14 @@ def describe_box(rows: BoxScenes, ozone_coefficients: Array, levels: int) -> Box
     per_du = box_air.temperature_powers() @ ozone_coefficients
     ozone = SLABS @ (above_floor(profile, rows.pressure_hpa) * per_du)
     medium = Medium(
-        angles.cos_sun, cos_view, backscatter, rows.albedo, log_pressure, air, aerosol, SLABS @ (profile * per_du)
+        angles.cos_sun,
+        cos_view,
+        backscatter,
+        rows.albedo,
+        log_pressure,
+        air,
+        aerosol,
+        SLABS @ (profile * per_du),
     )
     rough = estimate(medium, levels)
     below = np.eye(levels - 1)[np.searchsorted(box_air.edges(levels)[1:], _SHOWN_X)] @ rough.below
@@ -135,4 +143,5 @@ def box_encoding(rows: Rows[BoxScenes]) -> Encoding:
     weights = np.interp(x[1:], *_LAYER_WEIGHTS)
     metric = np.diag(100 * np.r_[weights / np.linalg.norm(weights), _REFLECTANCE_WEIGHT])
     best_known = Examples(rows.inputs, np.where(rows.paired[:, None], rows.exact, rows.draft), rows.weights)
-    return best_known.encoding(Scaling.standard(rows.inputs[training]), training, metric, _OUTPUTS)
+    mean, scale = Scaling.standard(rows.inputs[training])
+    return best_known.encoding(Scaling(mean, scale / _INPUT_SPREAD), training, metric, _OUTPUTS)

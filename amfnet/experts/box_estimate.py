@@ -20,7 +20,9 @@ from amfnet.physics import box_air
 ASYMMETRY = 0.7
 _AEROSOL_TOP, _AEROSOL_TAPER, _AEROSOL_ABSORPTION = 0.22, 0.04, 0.05  # the first two are in x
 _CURVATURE = 0.0022  # twice the air's scale height over the Earth's radius
+_PATH_X, _OZONE_X = 0.5, 3.5  # a beam's secant is taken this far above a layer, and for ozone at this x
 _DIFFUSE_PATH = 2.0  # the mean secant of isotropic light
+_DIFFUSE_OZONE_PATH = 1.6  # less through a thick absorber, where the steep rays survive
 #: Groups of Umkehr layers. Each one's ozone is a smooth step in ln p, of this middle in hPa and this width.
 SLABS = np.array([0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 4]) == np.arange(5)[:, None]
 _STEPS = (520.0, 0.7), (110.0, 0.7), (32.0, 0.7), (9.0, 0.7), (2.3, 0.7)
@@ -79,10 +81,10 @@ def _up_to_middles(layers: int) -> np.ndarray:
 
 
 def _beam(cosine: Array, column: _Column, x: np.ndarray) -> _Beam:
-    secant = 1 / np.sqrt(cosine * cosine + _CURVATURE * (x + 0.5))
-    ozone_secant = 1 / np.sqrt(cosine * cosine + 3.5 * _CURVATURE)
+    secant = 1 / np.sqrt(cosine * cosine + _CURVATURE * (x + _PATH_X))
+    ozone_secant = 1 / np.sqrt(cosine * cosine + _OZONE_X * _CURVATURE)
     direct = np.exp(-(secant * column.scattering_above + ozone_secant * column.absorption_above))
-    dimming = np.exp(column.absorption_above * -1.6)
+    dimming = np.exp(column.absorption_above * -_DIFFUSE_OZONE_PATH)
     scattered = direct * secant * column.scattering * (column.scattering_above + 2 / 3) / dimming
     diffuse = (_up_to_middles(len(x)).T @ scattered) * dimming / (column.scattering_above + 4 / 3)
     return _Beam(secant, direct, diffuse)

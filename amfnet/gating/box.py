@@ -118,7 +118,9 @@ def to_graph(mixture: BoxMixture) -> onnx.GraphProto:
     low, high = np.array([limits[name] for name in BOX_INPUTS], float).T[..., None]
     stacked: Array = np.concatenate(list(rows.values()))
     void = stacked.void_outside(low, high)
-    features = describe_box(BoxScenes(**rows), _ozone_coefficients(graph, given["wavelength_nm"]), recipe.rt.levels)
+    features = describe_box(
+        BoxScenes(**rows), _ozone_coefficients(graph, given["wavelength_nm"]), recipe.rt.levels
+    )
     arguments = _gate_arguments(recipe, rows["wavelength_nm"], rows["solar_zenith_deg"])
     weights = mixture.gate.in_graph(graph, *arguments) + void
     experts = [
@@ -131,7 +133,9 @@ def to_graph(mixture: BoxMixture) -> onnx.GraphProto:
     layer_amf = np.exp(decoded(graph, encoding, outputs, slice(0, layers))) * features.rough.layer_amf
     floor_hpa = given["pressure_hpa"].reshape(-1, 1)
     box_amf = _at_levels(graph, layer_amf, floor_hpa, level_hpa, recipe.rt.levels) + void.reshape(-1, 1)
-    reflectance = np.exp(decoded(graph, encoding, outputs, slice(layers, layers + 1))) * features.rough.reflectance
+    reflectance = (
+        np.exp(decoded(graph, encoding, outputs, slice(layers, layers + 1))) * features.rough.reflectance
+    )
     graph.output("box_amf", box_amf, ["scene", "level"])
     graph.output("reflectance", (reflectance + void).reshape(-1), ["scene"])
     graph.output("amf_spread", (spread + void).reshape(-1), ["scene"])

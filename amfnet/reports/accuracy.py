@@ -12,7 +12,7 @@ from amfnet.physics.scenes import Scenes
 from amfnet.physics.surface import pressure_at_height
 from amfnet.plot.style import COLOURS, figure_style
 from amfnet.reports.error_table import statistics_table
-from amfnet.reports.page import Picture, Section, write_report
+from amfnet.reports.page import Part, Picture, Section, write_report
 from amfnet.reports.realistic import realistic_section
 from amfnet.validation import amf_errors
 from amfnet.validation.amf_errors import Bench, statistics, varied
@@ -146,7 +146,7 @@ def _amf_section(
         if climatology
         else f"by turns TOMS V7, and seasonal times random factors of {amf_errors.PERTURBATION:.0%}"
     )
-    content = [
+    content: list[Part] = [
         f"{len(scenes):,} random scenes (seed {seed}), uniform over the domain and in no training table, at "
         f"{amf_errors.WAVELENGTH_NM} nm. Profiles are {profiles}. Error = emulator / direct RT - 1. All is "
         f"simulated. The weights are {bench.emulator.sha256[:16]}. {unusual} profiles would be flagged as "
@@ -170,7 +170,7 @@ def _interpolation_section(bench: Bench, stars: int) -> tuple[Section, dict[str,
 
 def _gate_section(bench: Bench, scenes: Scenes, solved: int) -> tuple[Section, dict[str, Any]]:
     steps, crossings = amf_errors.gate_steps(bench, scenes), amf_errors.gate_crossings(bench, scenes[:solved])
-    content = [
+    content: list[Part] = [
         statistics_table(
             steps, "The largest step between neighbours in sweeps of 2001 points across each blend."
         ),
@@ -188,7 +188,7 @@ def _rt_section(bench: Bench, scenes: Scenes) -> tuple[Section, dict[str, Any]]:
 def _loop_section(bench: Bench, count: int, seed: int) -> tuple[Section, dict[str, Any]]:
     loop = closed_loop(bench, count, seed)
     columns = loop_statistics(loop)
-    content = [
+    content: list[Part] = [
         "Noise-free elastic spectra from direct RT, retrieved with the true profile shape, surface and "
         f"clouds. Cloud fractions are {', '.join(map(str, CLOUD_FRACTIONS))}; Gaussian slits are "
         f"{' and '.join(map(str, SLITS_NM))} nm wide.",

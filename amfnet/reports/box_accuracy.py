@@ -12,7 +12,7 @@ from amfnet.physics import box_air
 from amfnet.physics.box_scenes import BoxRequest, BoxScenes
 from amfnet.plot.style import figure_style
 from amfnet.reports.error_table import statistics_table
-from amfnet.reports.page import Picture, Section, Table, check_folder, write_report
+from amfnet.reports.page import Part, Picture, Section, check_folder, write_report
 from amfnet.rt.box_model import LayerLight
 from amfnet.validation import box_errors
 from amfnet.validation.amf_errors import statistics
@@ -31,6 +31,7 @@ _LABELS = {
 }
 _SHARES_OF_FLOOR = np.exp(-box_air.edges(41)[1:-1])
 _EXAMPLES = 8
+_OZONE_BANDS_NM = 340.0  # below this ozone absorbs strongly, and box AMFs are hardest to emulate
 
 
 def _words(name: str) -> str:
@@ -80,7 +81,11 @@ def box_accuracy_report(
     errors = box_errors.errors_percent(box_errors.emulated(weights, scenes), true)
 
     high_sun = scenes.solar_zenith_deg <= SZA_LIMIT_DEG
-    classes = {"up_to_sza_80": high_sun, "beyond_sza_80": ~high_sun}
+    classes = {
+        "up_to_sza_80": high_sun,
+        "up_to_sza_80_below_340_nm": high_sun & (scenes.wavelength_nm < _OZONE_BANDS_NM),
+        "beyond_sza_80": ~high_sun,
+    }
     by_class = {
         title: {name: statistics(errors[name][which]) for name in QUANTITIES}
         for title, which in classes.items()
@@ -97,7 +102,7 @@ def box_accuracy_report(
         "height from 100 to 3 hPa."
     )
     with figure_style():
-        parts: list[str | Table | Picture] = [
+        parts: list[Part] = [
             method,
             statistics_table(table, "Errors of the three AMFs, and of the reflectance."),
             Picture(_by_input(scenes, errors), "The errors against each input."),

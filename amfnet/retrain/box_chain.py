@@ -64,7 +64,8 @@ def _error_table(weights: BoxWeights, rows: Rows[BoxScenes]) -> str:
         (rows.split == TEST) & rows.paired & (rows.scenes.solar_zenith_deg <= box_errors.SZA_LIMIT_DEG)
     ]
     exact = box_errors.at_profile_levels(
-        light_of(test.exact, box_features(test.scenes, weights.recipe["rt"]["levels"])), test.scenes.pressure_hpa
+        light_of(test.exact, box_features(test.scenes, weights.recipe["rt"]["levels"])),
+        test.scenes.pressure_hpa,
     )
     distilled, bagged = (
         box_errors.errors_percent(box_errors.emulated(weights, test.scenes, kind), exact)

@@ -83,7 +83,7 @@ def test_arguments_broadcast_and_levels_come_in_any_order(emulator):
 
 
 def test_a_scene_does_not_depend_on_the_others_or_on_threads(emulator):
-    scenes = random_scenes(2500)
+    scenes = random_scenes(9000)
     whole = emulator.box_amf(**scenes.arrays(), level_hpa=LEVELS)
     parts = [slice(0, 1), slice(1, 1100), slice(1100, None)]
     with ThreadPoolExecutor(3) as pool:
