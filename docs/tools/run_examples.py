@@ -9,18 +9,16 @@ import contextlib
 import glob
 import re
 import shlex
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-
-from PIL import Image
 
 from amfnet import cli
 
 DOCS = Path(__file__).parents[1]
 #: Later pages use the files that the tutorial leaves.
 PAGES = ("tutorial.md", "python.md")
-_FIGURE_WIDTH = 1200
 
 
 def blocks(page: Path) -> Iterator[tuple[str, str]]:
@@ -60,13 +58,6 @@ def figures_shown(page: Path) -> list[str]:
     return re.findall(r"\]\(figures/([\w.-]+\.png)\)", page.read_text("utf-8"))
 
 
-def _keep_small(drawn: Path, kept: Path) -> None:
-    """A palette of 256 colours makes the file a third of the size."""
-    picture = Image.open(drawn).convert("RGB")
-    picture.thumbnail((_FIGURE_WIDTH, 4 * _FIGURE_WIDTH), Image.Resampling.LANCZOS)
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(kept, optimize=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--figures", action="store_true", help="remake docs/figures/")
@@ -76,7 +67,7 @@ def main() -> None:
         for page in options.pages:
             run_page(docs / page)
             for name in figures_shown(docs / page) if options.figures else ():
-                _keep_small(Path(name), docs / "figures" / name)
+                shutil.copyfile(name, docs / "figures" / name)
 
 
 if __name__ == "__main__":
