@@ -57,6 +57,7 @@ nav:
       - instruments.md
       - inspect.md
       - quality.md
+      - no2.md
       - columns.md
       - text.md
   - Map and validate:
@@ -66,6 +67,8 @@ nav:
       - sondes.md
   - Method:
       - algorithm.md
+      - fit.md
+      - joint.md
       - accuracy.md
       - simulation.md
       - performance.md
