@@ -19,8 +19,10 @@ from amfnet.data.slant_columns.rows import SlantRows
 from amfnet.errors import InputWarning
 from amfnet.physics.angles import relative_azimuth
 from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.window import Window
 from amfnet.retrieval.ozone.columns import columns_from_slant
 from amfnet.retrieval.ozone.joint import state
+from amfnet.retrieval.ozone.joint.algorithm import Joint
 from amfnet.retrieval.quality import USABLE_QA
 from amfnet.retrieval.settings import Settings
 from amfnet.simulation.faults import with_noise
@@ -33,6 +35,7 @@ COLUMN = "ozone_total_column"
 _CLOUDS_AND_ALBEDO = ["cloud_fraction", "cloud_pressure", "cloud_albedo", "surface_albedo"]
 _NOISE_SEED = 0
 _WIDEST_GOOD_SLIT_NM = 0.7
+_PACIFIC_BAND = Window(320.0, 337.0)  # what every row of that file covers
 
 
 def print_table(title: str, table: pd.DataFrame) -> None:
@@ -100,8 +103,10 @@ def steps(level1: xr.Dataset) -> None:
 
 def measured(folder: Path, retrieval: Retrieval) -> None:
     level1, figures = amfnet.open_level1(folder / "data/tropomi_pacific_20230608.nc").load(), {}
-    for name, case in (("default", level1), ("325-335 nm", realistic.in_narrow_band(level1))):
-        level2 = retrieval(case)
+    # With no irradiance the joint fit keeps to 325-335 nm.
+    with patch.object(Joint, "window", lambda *_: _PACIFIC_BAND):
+        forced = retrieval(level1)
+    for name, level2 in (("default", retrieval(level1)), (f"forced to {_PACIFIC_BAND}", forced)):
         column = level2[COLUMN].values[0]
         centre = np.nanmedian(column[200:250])
         figures[name] = {
@@ -111,7 +116,7 @@ def measured(folder: Path, retrieval: Retrieval) -> None:
             "scatter of neighbours (%)": 100 * np.nanstd(np.diff(np.log(column))) / np.sqrt(2),
             "first 25 rows against the centre (%)": 100 * (np.nanmedian(column[:25]) / centre - 1),
             "last 25 rows against the centre (%)": 100 * (np.nanmedian(column[-25:]) / centre - 1),
-            "median fit rms x 1000": 1e3 * float(level2["fit_rms"].median()),
+            "median fit rms x 1000": 1e3 * float(level2.get("joint_fit_rms", level2["fit_rms"]).median()),
         }
     print_table("Measured TROPOMI spectra", pd.DataFrame(figures))
 
@@ -151,7 +156,7 @@ def operational_amfs(folder: Path) -> None:
         time=table["date"].to_numpy(),
     )
     for algorithm in ("spectral", "gdp4"):
-        amf = columns_from_slant(Settings(algorithm), rows).air_mass_factor
+        amf = columns_from_slant(Settings(algorithm), rows).columns.air_mass_factor
         change = 100 * (amf / table["s5p_air_mass_factor"].to_numpy() - 1)
         show(
             f"{algorithm}: {change.size} clear-sky AMFs against Sentinel-5P's",

@@ -131,7 +131,9 @@ class Solver:
         left_out = progress.narrow[:, None] & ~self.in_doas_window[spectra.row]
         variance = np.where(left_out, np.inf, spectra.variance)
         sigma = unknown.adjusted_sigmas(start.sigma, progress.narrow, progress.so2_detected)
-        problem = Problem.of(linearised, linear, variance, state, sigma, self.spacing_nm)
+        departure = state.copy()
+        departure[:, unknown.OFFSET] -= spectra.offset  # Its prior is what the DOAS fit found.
+        problem = Problem.of(linearised, linear, variance, departure, sigma, self.spacing_nm)
         solved = solve_step(problem)
 
         step = self._bounded_step(start, state, solved)

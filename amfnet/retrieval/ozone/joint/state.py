@@ -1,7 +1,8 @@
 """The unknowns of the joint fit, and their priors.
 
-A state is an array (pixel, unknown) of departures from what the ``spectral`` algorithm found or assumed. So
-every prior has a mean of zero, and a spectrum with nothing to say leaves that algorithm's answer.
+A state is an array (pixel, unknown) of departures from what the ``spectral`` algorithm found or assumed. Only
+shift and offset are whole values. Every prior is centred on the start, so a spectrum with nothing to say
+leaves that algorithm's answer.
 """
 
 import numpy as np

@@ -92,6 +92,13 @@ def test_an_instruments_fault_moves_columns_by_under_one_per_cent(level1, level2
     assert rms(percent(found[COLUMN], level2[COLUMN])[usable]) < 1
 
 
+def test_stray_light_is_mended_in_the_doas_window_too(level1):
+    """There one spectrum hardly tells it from Raman light, so the prior must be the row's own offset."""
+    narrow = in_narrow_band(level1)
+    found, clean = amfnet.retrieve(with_stray_light(narrow, 0.025)), amfnet.retrieve(narrow)
+    assert rms(percent(found[COLUMN], clean[COLUMN])[found["qa_value"] >= 0.5]) < 0.5
+
+
 def test_the_offset_is_the_stray_light(level1):
     found = amfnet.retrieve(with_stray_light(level1, 0.02))
     assert float(found["radiance_offset"].median()) == pytest.approx(0.02 / 1.02, abs=0.001)
