@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import amfnet
 from amfnet.emulator.box import BoxWeights
+from amfnet.physics.angles import path_factor
 from amfnet.physics.box_scenes import BoxLight
 from amfnet.validation.box_errors import PROFILES, errors_percent, profile_levels
 from benchmarks.measure import best_time, show
@@ -34,10 +35,15 @@ def shares_of_floor(count: int) -> np.ndarray:
     return np.exp(-_TOP * np.linspace(0, 1, count) ** 2)
 
 
+def geometric(solar_zenith_deg: np.ndarray, viewing_zenith_deg: np.ndarray) -> np.ndarray:
+    return (path_factor(solar_zenith_deg) + path_factor(viewing_zenith_deg))[..., None]
+
+
 class TableBoxAmf:
     """Multilinear in the scene for all levels at once, then linear between levels.
 
-    It holds one wavelength and no aerosol. The emulator fills it, where direct RT would take hours.
+    It holds box AMFs over the geometric AMF, for one wavelength and no aerosol. The emulator fills it, where
+    direct RT would take hours.
     """
 
     def __init__(self, levels: int) -> None:
@@ -49,6 +55,7 @@ class TableBoxAmf:
             values[:] = amfnet.BoxEmulator.load().box_amf(
                 **mesh, solar_zenith_deg=node, wavelength_nm=WAVELENGTH_NM, level_hpa=level_hpa
             )
+            values /= geometric(node, mesh["viewing_zenith_deg"])
         self.table = RegularGridInterpolator(tuple(AXES.values()), self.values)
 
     def __call__(self, level_hpa: np.ndarray, **scene: np.ndarray) -> np.ndarray:
@@ -57,7 +64,8 @@ class TableBoxAmf:
         position = last * np.sqrt(np.log(scene["pressure_hpa"][:, None] / level_hpa) / _TOP)
         lower = np.minimum(position.astype(int), last - 1)
         below, above = (np.take_along_axis(columns, lower + step, axis=1) for step in (0, 1))
-        return below + (above - below) * (position - lower)
+        relative = below + (above - below) * (position - lower)
+        return relative * geometric(scene["solar_zenith_deg"], scene["viewing_zenith_deg"])
 
 
 def scenes_of(atmospheres: int, views: int = 1) -> dict[str, np.ndarray]:
