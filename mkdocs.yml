@@ -67,6 +67,7 @@ nav:
       - sondes.md
   - Method:
       - algorithm.md
+      - box_amf.md
       - fit.md
       - joint.md
       - accuracy.md
