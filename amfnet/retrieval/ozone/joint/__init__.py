@@ -1,5 +1,6 @@
 """The joint fit: the emulated spectrum is fitted to the measured one, by optimal estimation.
 
-``state`` has the unknowns and their priors, and ``light`` the spectrum at the emulator's nodes. ``rows``
-turns that into what a detector row measures, ``solver`` iterates, and ``budget`` gives errors and kernels.
+``state`` has the unknowns and their priors, and ``light`` the spectrum at the emulator's nodes. ``rows`` and
+``channels`` turn that into what a detector row measures. ``solver`` iterates by ``step``, ``budget`` gives
+errors and kernels, and ``algorithm`` joins them. docs/joint.md describes the method.
 """
