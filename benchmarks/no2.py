@@ -47,8 +47,10 @@ def errors(folder: Path = FOLDER) -> pd.DataFrame:
     truth = pd.read_csv(folder / "scenes_no2_truth.csv")
     total = truth["stratospheric_no2_cm2"] + truth["tropospheric_no2_cm2"]
     with amfnet.open_level1(folder / "scenes_no2.nc") as level1:
-        plain, told = (
-            amfnet.retrieve(each, gas="no2").squeeze() for each in (level1, true_profiles(level1, truth))
+        given = true_profiles(level1, truth)
+        plain, shaped, told = (
+            amfnet.retrieve(each, gas="no2").squeeze()
+            for each in (level1, given.drop_vars("no2_stratospheric_column"), given)
         )
     return pd.DataFrame(
         {
@@ -58,7 +60,7 @@ def errors(folder: Path = FOLDER) -> pd.DataFrame:
             "total": 100 * (plain["no2_total_column"].values / total - 1),
             "uncertainty": 100 * plain["no2_total_column_uncertainty"].values / total,
             "qa_value": plain["qa_value"].values,
-            "total_told": 100 * (told["no2_total_column"].values / total - 1),
+            "total_told": 100 * (shaped["no2_total_column"].values / total - 1),
             "troposphere_told": 100
             * (told["no2_tropospheric_column"].values / truth["tropospheric_no2_cm2"] - 1),
             "uncertainty_told": 100
@@ -77,11 +79,15 @@ def main() -> None:
     scenes = errors()
     clean, polluted = scenes[~scenes["polluted"]], scenes[scenes["polluted"]]
     show("unpolluted, below SZA 80", _summary(clean["total"][clean["sza"] < 80]))
+    show("the same, true profiles", _summary(clean["total_told"][clean["sza"] < 80]))
     show("unpolluted, SZA 80 and above", _summary(clean["total"][clean["sza"] >= 80]))
     show("unpolluted, with qa_value >= 0.5", f"{(clean['qa_value'] >= 0.5).sum()} of {len(clean)}")
     show("polluted, stratospheric profile", _summary(polluted["total"]))
     show("polluted, true profiles: total", _summary(polluted["total_told"]))
     show("polluted, true profiles: troposphere", _summary(polluted["troposphere_told"]))
+    show(
+        "those with qa_value >= 0.5", _summary(polluted["troposphere_told"][polluted["qa_value_told"] >= 0.5])
+    )
     print(polluted.drop(columns="polluted").to_string(float_format="%.2f"))
 
 

@@ -47,7 +47,8 @@ Level2Output = Annotated[
 Level2Format = Annotated[Format, typer.Option(case_sensitive=False, help="The conventions of level 2.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Redo outputs that the folder holds.")]
 Recipe = Annotated[
-    str, typer.Argument(help="A recipe file, or a shipped one by name: default, gdp3 or smoke.")
+    str,
+    typer.Argument(help="A recipe file, or a shipped one by name: default, gdp3, smoke, box or box_smoke."),
 ]
 Folder = Annotated[Path, typer.Option("-o", "--output", file_okay=False, help="Output folder.")]
 Run = Annotated[

@@ -21,6 +21,19 @@ def amf(**changes):
     return amfnet.profile_amf(**SCENE | {"edges_hpa": EDGES_HPA, "partial_columns": COLUMNS} | changes)
 
 
+def test_a_partly_cloudy_scene_is_that_of_direct_rt():
+    levels = np.linspace(EDGES_HPA[:-1], EDGES_HPA[1:], 101)[1::2].T  # 50 equal masses of each layer
+    floors = {"albedo": [0.06, 0.8], "pressure_hpa": [1000, 700], "wavelength_nm": 437.5}
+    light = amfnet.rt.box_light(**SCENE | floors, level_hpa=levels.ravel())
+    radiance = light.reflectance * [0.85, 0.15]
+    box_amf = radiance @ light.box_amf.reshape(2, *levels.shape).mean(axis=-1) / radiance.sum()
+    found = amf(**CLOUD)
+    assert found.cloud_radiance_fraction == pytest.approx(radiance[1] / radiance.sum(), abs=0.003)
+    assert found.troposphere == pytest.approx(box_amf[:5] @ COLUMNS[:5] / COLUMNS[:5].sum(), rel=0.015)
+    assert found.stratosphere == pytest.approx(box_amf[5:] @ COLUMNS[5:] / COLUMNS[5:].sum(), rel=0.004)
+    np.testing.assert_allclose(found.box_amf, box_amf, rtol=0.02)
+
+
 def test_parts_and_kernels_add_up_in_any_scene():
     random = np.random.default_rng(0)
     columns = random.uniform(0, 1, (200, 9))

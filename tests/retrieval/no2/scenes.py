@@ -153,6 +153,18 @@ def true_profiles(scenes):
     }
 
 
+def write_true_profile(scene, path):
+    """As a text table, with the temperatures."""
+    height_km = np.r_[np.arange(0, 3, 0.1), np.arange(3, 61.0)]
+    edges_hpa, kelvin = (
+        pressure_at(height_km),
+        np.interp((height_km[1:] + height_km[:-1]) / 2, _FINE_KM, _FINE_K),
+    )
+    table = np.c_[edges_hpa[:-1], edges_hpa[1:], np.diff(scene.no2_below(height_km)), kelvin]
+    np.savetxt(path, table, delimiter=",", header="bottom,top,partial_column,temperature", comments="")
+    return path
+
+
 CLEAN = [
     Scene(30, 10, 60, 0.04, 3e15),
     Scene(60, 50, 150, 0.06, 2.5e15, cloud_fraction=0.3),

@@ -17,7 +17,15 @@ from amfnet.retrieval.settings import Settings
 from amfnet.retrieval.swath import retrieve_swath
 from tests.data.instruments.test_visible import gems, knmi, sentinel5, tempo
 from tests.retrieval.no2.files import model, written
-from tests.retrieval.no2.scenes import CLEAN, GRID, POLLUTED, level1_of, seen, true_profiles
+from tests.retrieval.no2.scenes import (
+    CLEAN,
+    GRID,
+    POLLUTED,
+    level1_of,
+    seen,
+    true_profiles,
+    write_true_profile,
+)
 
 SCENES = CLEAN + POLLUTED
 TRUTH = np.array([scene.stratosphere + scene.boundary_layer for scene in SCENES])
@@ -60,21 +68,24 @@ def test_pollution_that_the_profile_lacks_is_missed_and_raises_the_uncertainty(p
     assert moderate.no2_total_column_uncertainty > 5 * plain.no2_total_column_uncertainty[IS_CLEAN].max()
 
 
-def test_the_kernel_predicts_the_column_of_any_profile(level1, plain):
-    true = no2(level1.assign(true_profiles(SCENES)), kernels=True).no2_profile_apriori
-    np.testing.assert_allclose(true.sum("layer"), TRUTH, rtol=2e-3)
+def test_true_profiles_give_clean_columns_and_the_kernel_predicts_the_others(level1, plain):
+    told = no2(level1.assign(true_profiles(SCENES)), kernels=True)
+    np.testing.assert_allclose(told.no2_profile_apriori.sum("layer"), TRUTH, rtol=2e-3)
+    np.testing.assert_allclose(told.no2_total_column[IS_CLEAN], TRUTH[IS_CLEAN], rtol=0.006)
+    retrieved = told.no2_profile_apriori * (told.no2_total_column / TRUTH)
     np.testing.assert_allclose(
-        (plain.averaging_kernel * true).sum("layer"), plain.no2_total_column, rtol=0.03
+        (plain.averaging_kernel * retrieved).sum("layer"), plain.no2_total_column, rtol=0.005
     )
 
 
-def test_true_profiles_give_the_total_and_the_troposphere(level1):
-    given = level1.assign(true_profiles(SCENES))
-    np.testing.assert_allclose(no2(given).no2_total_column, TRUTH, rtol=0.03)
-    split = no2(given, stratosphere=3e15).isel(scanline=~IS_CLEAN)
-    np.testing.assert_allclose(split.no2_tropospheric_column, [2e16, 1e16], rtol=0.04)
+@pytest.mark.parametrize("scene", POLLUTED)
+def test_the_true_profile_and_temperature_give_the_tropospheric_column(level1, tmp_path, scene):
+    profile = write_true_profile(scene, tmp_path / "profile.csv")
+    split = no2(level1.isel(scanline=[SCENES.index(scene)]), apriori=profile, stratosphere=scene.stratosphere)
+    # So much NO2 shades itself by a few per cent, which box AMFs leave out.
+    np.testing.assert_allclose(split.no2_tropospheric_column, scene.boundary_layer, rtol=0.04)
     np.testing.assert_allclose(split.no2_total_column, split.no2_tropospheric_column + 3e15, rtol=1e-5)
-    assert (split.qa_value > 0.5).all()
+    assert split.qa_value > 0.5
 
 
 def test_every_source_of_the_stratospheric_column_gives_the_same(level1, tmp_path):
