@@ -21,7 +21,7 @@ from amfnet.onestep.inputs import SCALARS, SPECTRUM, Inputs, Sampler, age_days
 from amfnet.onestep.instrument import Instrument
 from amfnet.physics.sphere import unit_vectors
 from amfnet.physics.units import EARTH_RADIUS_KM
-from amfnet.retrieval.batch.plan import ENDINGS, Job
+from amfnet.retrieval.batch.plan import Job, output_endings
 from amfnet.retrieval.batch.run import cause_of_failure
 from amfnet.validation.collocation import Collocator, Criteria
 
@@ -41,7 +41,7 @@ class Level1Files:
         self.paths = [
             path
             for path, named in expand(sources).items()
-            if named or not (path.resolve() in suns or path.name.endswith(tuple(ENDINGS.values())))
+            if named or not (path.resolve() in suns or path.name.endswith(output_endings()))
         ]
         found: dict[Instrument, Path] = {}
         sample: list[Instrument] = []

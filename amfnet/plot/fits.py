@@ -113,7 +113,8 @@ def draw_residual(axes: Axes, fit: SpectrumFit) -> None:
             fit.wavelength_nm, -noise, noise, color=COLOURS[5], alpha=0.3, lw=0, label="Stated noise"
         )
     axes.axhline(0, color="#555555", linewidth=0.7)
-    axes.plot(fit.wavelength_nm, fit.residual, **dict(_MEASURED, label=""))
+    unlabelled: dict[str, Any] = _MEASURED | {"label": ""}
+    axes.plot(fit.wavelength_nm, fit.residual, **unlabelled)
     if not fit.used.all():
         left_out = fit.wavelength_nm[~fit.used]
         axes.plot(left_out, np.zeros(left_out.size), "x", color=COLOURS[1], label="Left out")

@@ -39,8 +39,13 @@ def test_the_default_orbit_is_still_the_release_s():
     files = Path(__file__).parents[1] / "released/files"
     released = xr.load_dataset(files / "level1.nc")
     level1 = simulate(scanlines=10, rows=4, raman=True, weights=files / "amfnet.onnx")
-    same = [name for name in released.data_vars if not name.startswith(("radiance", "time"))]
+    same = [name for name in released.data_vars if not name.startswith(("radiance", "time", "solar"))]
     xr.testing.assert_allclose(level1[same], released[same])
+    # The release put the sun up to 3 degrees off. tests/physics/test_sun.py checks solar_position.
+    sun = solar_position(
+        level1["time"].values[:, None], level1["latitude"].values, level1["longitude"].values
+    )
+    assert level1["solar_zenith_angle"].values == pytest.approx(sun[0], abs=0.01)
     # The stored file is by the release's shipped weights, and these tiny ones are good to a few per cent.
     assert np.median(np.abs(percent(level1["radiance"], released["radiance"]))) < 5
 

@@ -103,7 +103,8 @@ def as_level3(mean: GriddedMean, grid: Grid, quantity: Quantity, provenance: Pro
 
 def place_axes(grid: Grid) -> dict[str, xr.Variable]:
     """Latitude and longitude, with their bounds."""
-    sides, axes = grid.resolution_deg * np.array([-0.5, 0.5]), {}
+    sides = grid.resolution_deg * np.array([-0.5, 0.5])
+    axes: dict[str, xr.Variable] = {}
     for name, axis, units, centres in (
         ("latitude", "Y", "degrees_north", grid.latitude_deg),
         ("longitude", "X", "degrees_east", grid.longitude_deg),

@@ -117,7 +117,9 @@ class Level3Files:
                 f"has {self.quantity.name} in {self.grid.resolution_deg:g} degree cells"
             )
         self.grid, self.quantity = grid, quantity
-        self._periods += [_Period(*ends, len(self._sources), index) for index, ends in enumerate(bounds)]
+        self._periods += [
+            _Period(start, stop, len(self._sources), index) for index, (start, stop) in enumerate(bounds)
+        ]
         self._sources.append(source)
         self.provenance.add(str(level3.attrs.get("input_files", name.name)), level3.attrs)
         self.provenance.simulated |= level3.attrs.get("simulated") == "yes"

@@ -24,7 +24,7 @@ def write_level3(periods: Iterable[xr.Dataset], path: str | Path) -> None:
             for index, period in enumerate(remaining, start=1):
                 for name, variable in period.variables.items():
                     if "time" in variable.dims:
-                        file[name][index] = _stored(variable.values[0])
+                        file[str(name)][index] = _stored(variable.values[0])
                 file.setncatts(period.attrs)
 
 

@@ -1,6 +1,7 @@
 """Which input gives which output, and which outputs are finished already."""
 
 import os
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +44,11 @@ class Outcome:
     findings: str = ""  # What the product has to report, in lines.
 
 
+def output_endings(products: Iterable[str] = MARKS) -> tuple[str, ...]:
+    """How the names of these products' outputs end, in either format."""
+    return tuple(MARKS[product] + ending for product in products for ending in _ENDINGS.values())
+
+
 def plan(
     sources: list[Path],
     output: str | Path,
@@ -62,8 +68,7 @@ def plan(
     cloud_files = Companions(clouds, "clouds", settings.window)
     ending = MARKS[product or settings.gas] + _ENDINGS[settings.format]
     # A folder's earlier outputs are no inputs. The inputs of new AMFs are level 2, and may be named so.
-    marks = [MARKS["amf"]] if product == "amf" else MARKS.values()
-    outputs_end = tuple(mark + each for mark in marks for each in _ENDINGS.values())
+    outputs_end = output_endings(["amf"] if product == "amf" else MARKS)
     absent = "holds no netCDF file" if product == "amf" else "holds no level-1 file"
     companions = {path.resolve() for path in (*suns.paths, *cloud_files.paths)}
     inputs = [

@@ -25,6 +25,7 @@ from amfnet.retrieval.ozone.joint.raman import RamanRatio
 from amfnet.retrieval.ozone.joint.rows import Rows
 from amfnet.retrieval.ozone.joint.solver import Progress, Solver, Start
 from amfnet.retrieval.ozone.joint.spectra import Spectra, measured_spectra
+from amfnet.retrieval.ozone.joint.step import LEAST_RAMAN_SHARE
 from amfnet.retrieval.ozone.results import BRIGHT_GROUND, OzoneColumns, level2_columns
 from amfnet.retrieval.ozone.sensitivity import ErrorBudget, State, amf_spread
 from amfnet.retrieval.ozone.slant import SlantColumns
@@ -176,6 +177,7 @@ class JointFit:
         )
         state[:, unknown.SHIFT], state[:, unknown.OFFSET] = spectra.shift_nm, spectra.offset
         sigma = unknown.prior_sigmas(pixels)
+        sigma[solution.state.modelled.raman_fraction < LEAST_RAMAN_SHARE, unknown.RAMAN_SCALE] = unknown.FREE
         start = Start(
             pixels=pixels.replace(temperature_k=temperature_k),
             spectra=spectra,

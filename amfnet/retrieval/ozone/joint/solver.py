@@ -34,8 +34,9 @@ _COLUMN_NUDGE = np.float32(0.01)  # of the finite difference along the climatolo
 _SIGNIFICANT_LIFT = 2.0
 # SO2 is detected where its slant column exceeds both of these.
 SO2_SIGMAS, LEAST_SO2_DU = 4.0, 2.0
-#: A wide fit whose chi-square per degree of freedom exceeds this has met something that it does not know.
-_WORST_WIDE_MISFIT = 25.0
+#: A wide fit has met something that it does not know if chi-square for each channel beyond the DOAS window
+#: exceeds the first of these, and is also so many times that within the window.
+_WORST_OUTER_MISFIT, _WORST_MISFIT_RATIO = 2.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,15 @@ class Solver:
         step = posterior.bounded(index, np.where(on_ground, to_ground, to_top), to_ground)
         return step / np.maximum(np.abs(step[:, unknown.COLUMN, None]) / _LARGEST_COLUMN_STEP, 1)
 
+    def _fails_outside(self, row: np.ndarray, problem: Problem, solved: Solved) -> np.ndarray:
+        """The mask of pixels whose channels beyond the DOAS window do not fit."""
+        used, inside = solved.weights > 0, self.in_doas_window[row]
+        squares = problem.weights * solved.residual**2
+        inner, outer = (
+            np.vecdot(squares, part) / part.sum(axis=1) for part in (used & inside, used & ~inside)
+        )
+        return outer > np.maximum(_WORST_OUTER_MISFIT, _WORST_MISFIT_RATIO * inner)
+
     def _advance(
         self,
         start: Start,
@@ -156,7 +166,9 @@ class Solver:
         )
         so2_limit = np.maximum(SO2_SIGMAS * np.sqrt(solved.posterior.variance(unknown.SO2)), LEAST_SO2_DU)
         so2_detected = progress.so2_detected | (state[:, unknown.SO2] > so2_limit)
-        narrow = progress.narrow | so2_detected | (settled & (solved.misfit > _WORST_WIDE_MISFIT))
+        narrow = (
+            progress.narrow | so2_detected | (settled & self._fails_outside(spectra.row, problem, solved))
+        )
         starts_again = (narrow != progress.narrow) | (so2_detected != progress.so2_detected)
         gradient = column_gradient(linear, by_profile)
         return Progress(

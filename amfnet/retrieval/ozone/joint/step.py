@@ -21,7 +21,7 @@ MODEL_ERROR_SPAN_NM = 2.0
 _ALLOWED_MISFIT = 1.5  # chi-square per degree of freedom; beyond it the noise is scaled up
 #: Even a cloud at the tropopause leaves a larger Raman share. A spectrum with less was simulated without
 #: Raman light, and says nothing about clouds.
-_LEAST_RAMAN_SHARE = 0.009
+LEAST_RAMAN_SHARE = 0.009
 _PLAUSIBLE_CLOUD_SIGMAS = 4.0  # of its prior: how far a cloud may move to explain the Raman share
 _SPIKE_ROUNDS = 8  # each takes out one channel
 _TYPICAL_FREE_UNKNOWNS = 14  # the others stay near their priors
@@ -110,7 +110,7 @@ def _overruled_priors(problem: Problem, posterior: Posterior) -> np.ndarray:
     scale = 1 + problem.state[:, unknown.RAMAN_SCALE]
     share = problem.raman_share * (scale + posterior.step[:, unknown.RAMAN_SCALE])
     share += problem.share_per_hpa * scale * posterior.step[:, unknown.CLOUD_PRESSURE]
-    sigma[share < _LEAST_RAMAN_SHARE, unknown.RAMAN_SCALE] = unknown.FREE
+    sigma[share < LEAST_RAMAN_SHARE, unknown.RAMAN_SCALE] = unknown.FREE
     return sigma
 
 

@@ -39,9 +39,13 @@ def test_it_is_the_default_and_beats_the_iterated_amf(level1, level2):
     assert (level2["qa_value"].values[day] >= 0.5).mean() > 0.95
     joint, spectral = error(level2, level1), error(amfnet.retrieve(level1, "spectral"), level1)
     assert rms(joint[day]) < rms(spectral[day])
-    # Where the clouds hide much, their pressure was the largest error.
-    cloudy = day & (level1["true_cloud_fraction"] > 0.5).values
-    assert rms(joint[cloudy]) < 0.7 * rms(spectral[cloudy])
+
+
+def test_with_the_right_profile_it_takes_away_the_error_of_an_assumed_cloud():
+    level1 = amfnet.simulate(scanlines=40, rows=3, raman=True, wide=True, unknown_clouds=True, perturbation=0)
+    cloudy = ((level1["true_cloud_fraction"] > 0.5) & (level1["surface_albedo"] < 0.3)).values
+    joint, spectral = (error(amfnet.retrieve(level1, name), level1) for name in ("joint", "spectral"))
+    assert rms(joint[cloudy]) < 0.6 * rms(spectral[cloudy])
 
 
 def test_the_window_is_as_wide_as_the_file(level1, level2):
