@@ -9,7 +9,7 @@ from amfnet.onestep.example import Campaign, write_campaign
 def campaign(tmp_path_factory):
     """A small simulated campaign, with the network trained on it in ``network/``."""
     folder = tmp_path_factory.mktemp("campaign")
-    write_campaign(folder, Campaign(stations=60, days=22))
+    write_campaign(folder, Campaign(stations=60, days=26))  # enough to rank the polar stations
     arguments = [folder / "level1", "--ground", folder / "ground.csv", "-o", folder / "network"]
     with pytest.raises(SystemExit) as stop:
         main(["direct", "train", *map(str, arguments), "--workers", "1"])
