@@ -32,9 +32,9 @@ def realistic_section(bench: Bench, count: int, seed: int) -> tuple[Section, dic
     """Simulate and retrieve ``count`` scenes. Returns the section, and its tables for the summary."""
     level1 = random_level1(count, seed, bench.workers)
     cases = {
-        "312-340 nm": level1,
-        "325-335 nm": realistic.in_narrow_band(level1),
-        "true a priori": realistic.with_true_apriori(level1),
+        "wide": level1,
+        "narrow": realistic.in_narrow_band(level1),
+        "apriori": realistic.with_true_apriori(level1),
     }
     algorithms = ["joint", "spectral"] if bench.emulator.wide_basis else ["spectral"]
     rows, faults = [], []
@@ -58,6 +58,7 @@ def realistic_section(bench: Bench, count: int, seed: int) -> tuple[Section, dic
         "scenes hold SO2. The retrieval is told the ground's albedo and pressure, and nothing more.",
         statistics_table(
             columns,
+            "Given: 312-340 nm (wide), 325-335 nm (narrow), or the wide band and the true profile (apriori). "
             "Retrieved / true column - 1. The rms errors are of all pixels without SO2, usable or not. A "
             f"thick cloud has an optical depth of {realistic.THICK_DEPTH:g} or more, and covers at least "
             f"{realistic.THICK_COVER:.0%} of its pixel; its error is against its middle.",
