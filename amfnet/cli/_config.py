@@ -17,12 +17,18 @@ _FILE_OPTIONS = ("output", "climatology", "weights", "slit", "apriori", "albedo"
 
 
 def _read(path: Path) -> dict[str, Any]:
-    from amfnet.data.text.decoding import decode
+    from amfnet.data.text.decoding import decode_and_tell
 
+    text, guessed = decode_and_tell(path, None)
     try:
-        return tomllib.loads(decode(path))
+        settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    if guessed and not str(settings).isascii():
+        raise InputError(
+            f"{path}: is not UTF-8, so its file names cannot be read for certain; save it as UTF-8"
+        )
+    return settings
 
 
 def _as_typed(path: Path, name: str, value: Any) -> str:

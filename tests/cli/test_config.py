@@ -59,3 +59,9 @@ def test_a_bad_file_is_named_with_the_cause(cli, folder, toml, cause):
     status, printed = retrieve(cli, folder, toml, "-o", folder / "o3.nc")
     assert status == 2 and "job.toml: " in printed and cause in printed
     assert not (folder / "o3.nc").exists()
+
+
+def test_a_file_name_in_a_code_page_is_not_guessed(cli, folder):
+    (folder / "job.toml").write_text('output = "озон.nc"', encoding="cp1251")
+    status, printed = cli("retrieve", folder / "orbit.nc", "--config", folder / "job.toml")
+    assert status == 2 and "job.toml: is not UTF-8" in printed
