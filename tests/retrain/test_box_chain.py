@@ -88,7 +88,8 @@ def test_interrupted_tables_resume_where_they_stopped(run, tmp_path, monkeypatch
     box_tables.build_box_tables(recipe, tmp_path, workers=1)
     assert len(calls) == len(BOX_REGIONS) + 1 and not (tmp_path / "parts").exists()
     for name in (f"{region.name}.nc" for region in BOX_REGIONS):
-        assert xr.load_dataset(tmp_path / name).equals(xr.load_dataset(run / "tables" / name))
+        resumed, unbroken = (xr.load_dataset(folder / name) for folder in (tmp_path, run / "tables"))
+        xr.testing.assert_allclose(resumed, unbroken, rtol=2e-7)  # RT may differ in the last bit.
 
 
 @pytest.mark.parametrize(

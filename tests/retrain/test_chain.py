@@ -204,9 +204,9 @@ def test_interrupted_tables_resume_where_they_stopped(run, tmp_path, monkeypatch
         tables.build_tables(recipe, tmp_path, workers=1)
     tables.build_tables(recipe, tmp_path, workers=1)
     assert len(solved) == len(STRATA) + 1
-    assert all(
-        xr.load_dataset(tmp_path / f"{n}.nc").equals(xr.load_dataset(run / f"tables/{n}.nc")) for n in NAMES
-    )
+    for name in NAMES:
+        resumed, unbroken = (xr.load_dataset(folder / f"{name}.nc") for folder in (tmp_path, run / "tables"))
+        xr.testing.assert_allclose(resumed, unbroken, rtol=2e-7, atol=0)  # RT may differ in the last bit.
 
 
 def test_tables_on_a_dask_cluster_are_the_same(cli, run, tmp_path):

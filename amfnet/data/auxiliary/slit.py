@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from amfnet.data.instruments.tropomi_slit import is_netcdf, read_tropomi_slit
+from amfnet.data.instruments.tropomi_slit import read_tropomi_slit
+from amfnet.data.netcdf.signature import is_netcdf
 from amfnet.data.text.header import Column
 from amfnet.data.text.matrix import Matrix, read_matrix
 from amfnet.data.text.units import WAVELENGTH

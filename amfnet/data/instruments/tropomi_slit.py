@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from amfnet.data.netcdf.limits import MAX_SIZES
-from amfnet.data.netcdf.source import SIGNATURES, Source, reading
+from amfnet.data.netcdf.source import Source, reading
 from amfnet.errors import InputError
 from amfnet.physics.slit import TabulatedSlit
 from amfnet.physics.window import OZONE_WINDOW, Window
@@ -17,16 +17,6 @@ _MAX_VALUES = 40_000_000  # Of the part that is read. The real file's is 4 milli
 _MAX_EDGE_RESPONSE = 0.1  # Of the peak. More means that the table stops short of the wings.
 _MAX_OFFSET_NM = 10.0  # Beyond this the offsets are in another unit.
 _LEAST_OFFSETS = 5
-
-
-def is_netcdf(path: str | Path) -> bool:
-    try:
-        if not Path(path).is_file():  # A pipe can be read only once.
-            return False
-        with Path(path).open("rb") as file:
-            return file.read(4).startswith(SIGNATURES)
-    except OSError:
-        return False
 
 
 def read_tropomi_slit(path: str | Path, window: Window = OZONE_WINDOW) -> TabulatedSlit:

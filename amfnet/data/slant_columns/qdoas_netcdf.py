@@ -57,16 +57,6 @@ def _texts(name: str, values: np.ndarray) -> list[str]:
     return ["" if math.isnan(sum(parts)) else layout.format(*parts) for parts in values[:, :6].tolist()]
 
 
-def is_netcdf(path: str | Path) -> bool:
-    try:
-        if not Path(path).is_file():  # A pipe can be read only once.
-            return False
-        with Path(path).open("rb") as file:
-            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-    except OSError:
-        return False  # The reader of text names the cause.
-
-
 def read_output(path: str | Path) -> Output:
     """The records that QDOAS processed, of every swath in the file."""
     source = Source(path)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from amfnet.data.netcdf.signature import is_netcdf
 from amfnet.data.slant_columns import qdoas_netcdf
 from amfnet.data.slant_columns.fitted import (
     from_qdoas,
@@ -71,7 +72,7 @@ def _table(
     """The table, notes on it, and the sensor if it names one."""
     if isinstance(source, pd.DataFrame):
         return frame_table(source, columns, required), [], ""
-    if qdoas_netcdf.is_netcdf(source):
+    if is_netcdf(source):
         output = qdoas_netcdf.read_output(source)
         return Table(source, output.names, output.lines, columns, required), output.notes, output.sensor
     return read_table(source, columns, required, encoding=encoding, strict=False), [], ""

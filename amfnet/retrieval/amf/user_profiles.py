@@ -8,7 +8,7 @@ import numpy as np
 from amfnet.data.auxiliary.model_profiles import ModelProfiles
 from amfnet.data.auxiliary.own_profiles import check_reach, read_profile
 from amfnet.data.level1.reader import NETCDF_SUFFIXES
-from amfnet.data.slant_columns.qdoas_netcdf import is_netcdf
+from amfnet.data.netcdf.signature import is_netcdf
 from amfnet.physics.vertical import Profile
 from amfnet.retrieval.user_fields import Places
 
