@@ -5,6 +5,8 @@ import pytest
 
 import amfnet
 from amfnet.data.level2.flags import Flag
+from amfnet.validation.realistic import column_figures, pixel_errors
+from benchmarks.columns import realistic_scenes
 from tests.scenes import percent, rms
 
 
@@ -13,7 +15,7 @@ def pacific(shared):
     return amfnet.open_level1(shared / "data/tropomi_pacific_20230608.nc")
 
 
-@pytest.mark.parametrize("algorithm", ["spectral", "gdp4"])
+@pytest.mark.parametrize("algorithm", ["joint", "spectral", "gdp4"])
 def test_measured_tropomi_spectra(pacific, algorithm):
     level2 = amfnet.retrieve(pacific, algorithm).isel(scanline=0)
     column = level2["ozone_total_column"].values
@@ -66,3 +68,12 @@ def test_with_no_clouds_or_albedo(scenes):
     _, raman, truth, _, day = scenes
     bare = raman.drop_vars(["cloud_fraction", "cloud_pressure", "cloud_albedo", "surface_albedo"])
     assert rms(percent(amfnet.retrieve(bare)["ozone_total_column"], truth)[day]) <= 2.5
+
+
+def test_the_joint_fit_on_realistic_scenes(shared):
+    level1 = realistic_scenes(shared).isel(ground_pixel=[0, 1])
+    figures = column_figures(pixel_errors(level1, amfnet.retrieve(level1)))
+    assert figures["rms_below_sza_80_percent"] <= 1.5 and figures["rms_above_sza_80_percent"] <= 2.7
+    assert figures["usable_percent"] >= 90 and figures["worst_usable_percent"] <= 8
+    assert 90 <= figures["within_two_sigma_percent"] <= 99
+    assert figures["thick_cloud_rms_hpa"] <= 70 and figures["worst_usable_with_so2_percent"] <= 5
