@@ -45,16 +45,12 @@ def command(
     wavelength: Annotated[
         float | None, typer.Option(metavar="NM", help="For a table.", show_default="the gas's usual one")
     ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode.")
-    ] = None,
+    encoding: options.TableEncoding = None,
     weights: options.Weights = None,
     format: options.Level2Format = options.Format.cf,
     workers: options.Cores = None,
     overwrite: options.Overwrite = False,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: options.BatchScheduler = None,
     config: Config = None,
 ) -> None:
     """New air mass factors and columns from your own profiles."""

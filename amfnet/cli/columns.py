@@ -62,9 +62,7 @@ def command(
         float | None,
         typer.Option(help="The height at which the table's angles hold.", show_default="the ground"),
     ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode.")
-    ] = None,
+    encoding: options.TableEncoding = None,
 ) -> None:
     """Air mass factors and vertical columns for slant columns fitted elsewhere."""
     from amfnet._runtime.files import refuse_to_overwrite

@@ -61,6 +61,10 @@ Weights = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes for RT.", show_default="all cores")]
+TableEncoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode.")
+]
+BatchScheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the RT on this Dask cluster.")]
 Tables = Annotated[
     Path | None, typer.Option(file_okay=False, help="Folder of the RT tables.", show_default="OUTPUT/tables")

@@ -51,9 +51,7 @@ def command(
     workers: options.Cores = None,
     block_size: Annotated[int | None, typer.Option(min=1, help="Scanlines processed at a time.")] = None,
     overwrite: options.Overwrite = False,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: options.BatchScheduler = None,
     config: Config = None,
 ) -> None:
     """Retrieve total ozone or NO2 from level-1 files."""

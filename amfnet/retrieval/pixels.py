@@ -23,6 +23,7 @@ DEFAULT_CLOUD_LEVEL = 0.65  # of the surface pressure; about the global mean
 #: Without cloud data a bright scene is taken for cloud up to the first latitude and for snow or ice beyond
 #: the second. In between, the assumed cloud sinks to the ground, so that columns have no step.
 SNOW_LATITUDES_DEG = (55.0, 70.0)
+HIDDEN_GROUND = 0.95  # under more cloud than this, the ground's albedo cannot be told
 _SNOW_ALBEDO = 0.5  # no bare ground is as bright in the UV
 _ICE_SHEET_LATITUDE_DEG = 60.0
 _GREENLAND_HPA = 880.0  # northern land as high as this is ice sheet
@@ -135,6 +136,11 @@ class Pixels(Record):
     eclipsed: np.ndarray  #: the sun is partly hidden, so the brightness says nothing of the scene
     apriori_du: np.ndarray | None = None  #: (pixel, layer): as given, with NaN where there is none
     temperature_k: np.ndarray | None = None  #: (pixel, layer); None stands for those of TOMS V7
+
+    @property
+    def needs_reflectance(self) -> np.ndarray:
+        """The mask of pixels with no cloud fraction, and of snowy ones with no albedo."""
+        return self.cloud_fraction_assumed | (self.snowy & self.albedo_assumed)
 
     @property
     def has_apriori(self) -> np.ndarray:

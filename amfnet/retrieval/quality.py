@@ -3,6 +3,7 @@
 import numpy as np
 
 from amfnet.data.level2.flags import NO_COLUMN, Flag
+from amfnet.retrieval.fit.calibration import Calibration
 from amfnet.retrieval.fit.doas import Fit, by_pixel
 from amfnet.retrieval.fit.spectra import LEAST_GOOD_SHARE
 
@@ -20,18 +21,23 @@ def flagged(conditions: dict[Flag, np.ndarray]) -> np.ndarray:
     return np.bitwise_or.reduce([condition * np.int32(flag) for flag, condition in conditions.items()])
 
 
-def fit_flags(fit: Fit, possible: np.ndarray, plausible: np.ndarray) -> np.ndarray:
+def fit_flags(fit: Fit, calibration: Calibration, possible: np.ndarray, plausible: np.ndarray) -> np.ndarray:
     """Flags (pixel,). The masks (pixel,) say whether the gas's own results are possible, and plausible."""
     good_share = by_pixel(fit.good_share)
     fitted = (good_share >= LEAST_GOOD_SHARE) & possible
     close = by_pixel(fit.rms <= _POOR_RMS + _POOR_NOISE_RATIO * fit.noise_rms)
-    return flagged(
+    flags = flagged(
         {
             Flag.BAD_RADIANCE: ~fitted,
             Flag.POOR_FIT: fitted & ~(plausible & close & by_pixel(fit.registered)),
             Flag.CHANNELS_REJECTED: fitted & (good_share < 1),
         }
     )
+    failure = Flag.CALIBRATION_FAILED
+    if calibration.from_atlas:  # The radiance is what failed to calibrate.
+        failure |= Flag.BAD_RADIANCE
+    scanlines = fit.rms.shape[1]
+    return np.where(np.tile(calibration.usable, scanlines), flags, failure)
 
 
 def qa_value(flags: np.ndarray, relative_uncertainty: np.ndarray) -> np.ndarray:

@@ -32,6 +32,23 @@ _LOWEST_SUN_DEG = 88
 _CHANNELS_NM, _CHANNELS_PER_SLIT = (324.53, 335.5), 2.3
 
 
+def clear_sky_variables(scenes: Scenes) -> dict[str, np.ndarray]:
+    """Level-1 place, angles and ground (scene,), with no cloud."""
+    zeros = np.zeros(len(scenes))
+    return {
+        "latitude": scenes.latitude_deg,
+        "longitude": zeros,
+        "solar_zenith_angle": scenes.solar_zenith_deg,
+        "viewing_zenith_angle": scenes.viewing_zenith_deg,
+        "solar_azimuth_angle": zeros,
+        "viewing_azimuth_angle": scenes.relative_azimuth_deg,
+        "surface_albedo": scenes.albedo,
+        "surface_pressure": scenes.pressure_hpa,
+        "land_fraction": scenes.land_fraction,
+        "cloud_fraction": zeros,
+    }
+
+
 def level1_of(
     scenes: Scenes, radiance: np.ndarray, slits_nm: tuple[float, ...], **known: np.ndarray
 ) -> xr.Dataset:
@@ -44,19 +61,7 @@ def level1_of(
     wavelength = np.tile(np.arange(*_CHANNELS_NM, min(slits_nm) / _CHANNELS_PER_SLIT), (len(slits_nm), 1))
     convolve = Convolution(slit, wavelength, ABSORPTION_SPAN)
     sun = solar_irradiance(ABSORPTION_SPAN.grid_nm)
-    zeros = np.zeros(len(radiance))
-    by_scene = {
-        "latitude": scenes.latitude_deg,
-        "longitude": zeros,
-        "solar_zenith_angle": scenes.solar_zenith_deg,
-        "viewing_zenith_angle": scenes.viewing_zenith_deg,
-        "solar_azimuth_angle": zeros,
-        "viewing_azimuth_angle": scenes.relative_azimuth_deg,
-        "surface_albedo": scenes.albedo,
-        "surface_pressure": scenes.pressure_hpa,
-        "land_fraction": scenes.land_fraction,
-        "cloud_fraction": zeros,
-    } | known
+    by_scene = clear_sky_variables(scenes) | known
     arrays = {name: np.tile(values[:, None], len(slits_nm)) for name, values in by_scene.items()} | {
         "time": np.full(len(radiance), np.datetime64("2020-03-21", "ns")),
         "radiance": convolve(padded(radiance, SPAN, ABSORPTION_SPAN) * sun).transpose(2, 0, 1),

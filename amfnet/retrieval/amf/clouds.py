@@ -4,9 +4,8 @@ import numpy as np
 
 from amfnet.emulator.box import BoxEmulator
 from amfnet.retrieval.amf.layers import CloudyScenes
-from amfnet.retrieval.pixels import Pixels
+from amfnet.retrieval.pixels import HIDDEN_GROUND, Pixels
 
-_HIDDEN_GROUND = 0.95  # under more cloud than this, the ground's albedo cannot be told
 _LEAST_CONTRAST = 0.05  # between the reflectances of cloud and ground, for a cloud fraction to be told
 
 
@@ -33,8 +32,7 @@ def from_reflectance(
     ground lowers that albedo, and one brighter than the cloud raises the cloud's. Snow and ice have no
     contrast with cloud: the scene is taken as clear, and its albedo fitted.
     """
-    unknown = pixels.cloud_fraction_assumed | (pixels.snowy & pixels.albedo_assumed)
-    which = np.flatnonzero(unknown & np.isfinite(reflectance) & ~pixels.eclipsed)
+    which = np.flatnonzero(pixels.needs_reflectance & np.isfinite(reflectance) & ~pixels.eclipsed)
     if not which.size:
         return pixels
     part, measured = pixels[which], reflectance[which]
@@ -44,7 +42,7 @@ def from_reflectance(
     fraction = np.where(part.cloud_fraction_assumed, effective * ~part.snowy, part.cloud_fraction)
     cover = np.clip(fraction, 0, 1)
 
-    ground = (part.snowy & (cover < _HIDDEN_GROUND)) | ((fraction < 0) & part.albedo_assumed)
+    ground = (part.snowy & (cover < HIDDEN_GROUND)) | ((fraction < 0) & part.albedo_assumed)
     from_ground = (measured - cover * cloud) / (1 - cover)
     part.albedo[ground] = _matching_albedo(emulator, scenes[ground], from_ground[ground])
     bright = fraction > 1

@@ -11,7 +11,6 @@ from amfnet.data.auxiliary.albedo import AlbedoClimatology
 from amfnet.data.auxiliary.slit import read_slit
 from amfnet.data.auxiliary.water_vapour import UNIT_CM2, read_water_vapour
 from amfnet.data.level2.files import build_level2
-from amfnet.data.level2.flags import Flag
 from amfnet.emulator.box import BoxEmulator
 from amfnet.physics.absorbers import NO2
 from amfnet.physics.no2 import IN_OUR_WINDOW
@@ -31,6 +30,7 @@ from amfnet.retrieval.fit.calibration import calibrate
 from amfnet.retrieval.fit.doas import Fit, by_pixel
 from amfnet.retrieval.fit.radiances import Radiances
 from amfnet.retrieval.fit.setup import reference_grid
+from amfnet.retrieval.fit_fields import fit_fields
 from amfnet.retrieval.no2.cloud_pressure import from_o4
 from amfnet.retrieval.no2.inputs import No2Inputs, SwathInputs
 from amfnet.retrieval.no2.results import Fields, among_all, level2_fields, worth_trying
@@ -42,7 +42,6 @@ from amfnet.retrieval.user_fields import Places, SwathFields
 #: NO2's bands are some 0.003 deep. A fit is poor if its residual exceeds that, plus twice the stated noise.
 _POOR_RMS, _POOR_NOISE_RATIO = 0.003, 2.0
 _NEGATIVE_SIGMAS = 4.0  # noise makes slant columns negative, but no further than this
-_NO_FIT = Flag.BAD_RADIANCE | Flag.CALIBRATION_FAILED | Flag.NIGHT
 _ASSUMPTIONS = {name: text for name, text in ASSUMPTIONS.items() if name != "land_fraction"} | {
     "cloud_fraction": f"cloud fraction from the reflectance at {REFLECTANCE_BAND}"
 }
@@ -92,7 +91,7 @@ class No2Swath:
             flags |= self._fit_flags(fit, slant)
             tried = worth_trying(flags)
             fields = among_all(self._columns(block, tried, pixels[tried], slant[tried]), tried, flags)
-        fields |= self._fit_fields(fit, slant, fitted=flags & _NO_FIT == 0)
+        fields |= self._fit_fields(fit, slant, flags)
         return build_level2(block, dict(sorted(fields.items())), self._attributes)
 
     def _given(self, block: xr.Dataset) -> GivenPixels:
@@ -136,36 +135,22 @@ class No2Swath:
     def _fit_flags(self, fit: Fit, slant: SlantNo2) -> np.ndarray:
         close = by_pixel(fit.rms <= _POOR_RMS + _POOR_NOISE_RATIO * fit.noise_rms)
         plausible = close & (slant.column > -_NEGATIVE_SIGMAS * slant.error)
-        flags = quality.fit_flags(fit, np.isfinite(slant.column + slant.error), plausible)
-        failure = Flag.CALIBRATION_FAILED
-        if self._calibration.from_atlas:  # The radiance is what failed to calibrate.
-            failure |= Flag.BAD_RADIANCE
-        return np.where(np.tile(self._calibration.usable, fit.rms.shape[1]), flags, failure)
+        return quality.fit_flags(fit, self._calibration, np.isfinite(slant.column + slant.error), plausible)
 
-    def _fit_fields(self, fit: Fit, slant: SlantNo2, fitted: np.ndarray) -> Fields:
-        setup, calibration = self._fit.setup, self._calibration
+    def _fit_fields(self, fit: Fit, slant: SlantNo2, flags: np.ndarray) -> Fields:
         of_the_fit = {
             "no2_slant_column": slant.column,
             "no2_slant_column_uncertainty": slant.error,
             "ring_factor": slant.ring_factor,
             "o4_slant_column": slant.o4,
             "raman_fraction": by_pixel(fit.ring),
-            "wavelength_shift": by_pixel(fit.shift_nm),
-            "fit_rms": by_pixel(fit.rms),
         }
         if self._settings.water_vapour:
-            of_the_fit["h2o_slant_column"] = by_pixel(fit.slant_columns[..., setup.index("h2o")]) * UNIT_CM2
-        fields = {name: np.where(fitted, values, np.nan) for name, values in of_the_fit.items()}
-        fwhm, shape, asymmetry = np.where(calibration.usable, calibration.slit_parameters.T, np.nan)
-        fields |= {"slit_fwhm": fwhm, "slit_shape": shape, "slit_asymmetry": asymmetry}
-        if self._settings.residuals:
-            fields["fit_residual"] = np.where(
-                by_pixel(fit.good) & fitted[:, None], by_pixel(fit.residual), np.nan
-            )
-            fields["fit_wavelength"] = np.where(
-                self._fit.references.fitted, calibration.wavelength_nm, np.nan
-            )
-        return fields
+            water = fit.slant_columns[..., self._fit.setup.index("h2o")]
+            of_the_fit["h2o_slant_column"] = by_pixel(water) * UNIT_CM2
+        return fit_fields(
+            fit, self._calibration, self._fit.references, flags, of_the_fit, self._settings.residuals
+        )
 
     def _described(self, level1: xr.Dataset) -> dict[str, str]:
         """The attributes that say how level 2 was made."""

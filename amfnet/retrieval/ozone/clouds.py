@@ -5,14 +5,7 @@ import numpy as np
 from amfnet.physics.scenes import Scenes
 from amfnet.retrieval.ozone.algorithms import Algorithm, Floors, one_floor
 from amfnet.retrieval.ozone.slant import Reflectance
-from amfnet.retrieval.pixels import Pixels
-
-_HIDDEN_GROUND = 0.95  # under more cloud than this, the ground's albedo cannot be told
-
-
-def needs_reflectance(pixels: Pixels) -> np.ndarray:
-    """Pixels with no cloud fraction, and snowy ones with no albedo."""
-    return pixels.cloud_fraction_assumed | (pixels.snowy & pixels.albedo_assumed)
+from amfnet.retrieval.pixels import HIDDEN_GROUND, Pixels
 
 
 def matching_albedo(
@@ -71,9 +64,7 @@ def matched(
     fraction = np.where(wanted & pixels.cloud_fraction_assumed, effective, pixels.cloud_fraction)
     cover = np.clip(fraction, 0, 1)
 
-    of_ground = wanted & (
-        (pixels.snowy & (cover < _HIDDEN_GROUND)) | ((fraction < 0) & pixels.albedo_assumed)
-    )
+    of_ground = wanted & ((pixels.snowy & (cover < HIDDEN_GROUND)) | ((fraction < 0) & pixels.albedo_assumed))
     of_cloud = fraction > 1
     scenes = one_floor(pixels, of_cloud, profile_du)
     albedo = scenes.albedo.copy()

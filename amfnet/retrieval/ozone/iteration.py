@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyval
 from amfnet.physics.angles import path_factor
 from amfnet.physics.climatology import ProfileMap
 from amfnet.retrieval.ozone.algorithms import Algorithm, Floors
-from amfnet.retrieval.ozone.clouds import matched, needs_reflectance
+from amfnet.retrieval.ozone.clouds import matched
 from amfnet.retrieval.ozone.sensitivity import State
 from amfnet.retrieval.ozone.slant import SlantColumns
 from amfnet.retrieval.pixels import Pixels
@@ -61,7 +61,7 @@ def _first_guess(pixels: Pixels, slant_du: np.ndarray) -> tuple[np.ndarray, np.n
 def _forward(algorithm: Algorithm, pixels: Pixels, measured: SlantColumns, profile_du: np.ndarray) -> State:
     """The forward model, with what the reflectance says of clouds and ground under these profiles."""
     floors = algorithm.floors(pixels, profile_du)
-    wanted = needs_reflectance(pixels) & ~pixels.eclipsed
+    wanted = pixels.needs_reflectance & ~pixels.eclipsed
     if measured.reflectance is not None and wanted.any():
         pixels, of_ground, of_cloud = matched(
             algorithm, pixels, measured.reflectance, profile_du, floors, wanted

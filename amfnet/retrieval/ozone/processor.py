@@ -9,13 +9,13 @@ import xarray as xr
 
 from amfnet.data.auxiliary.slit import read_slit
 from amfnet.data.level2.files import build_level2
-from amfnet.data.level2.flags import Flag
 from amfnet.physics.absorbers import ozone_at_any_temperature
 from amfnet.physics.units import sun_distance_au
 from amfnet.retrieval import quality
 from amfnet.retrieval.fit.calibration import calibrate
-from amfnet.retrieval.fit.doas import Fit, by_pixel
+from amfnet.retrieval.fit.doas import Fit
 from amfnet.retrieval.fit.radiances import Radiances
+from amfnet.retrieval.fit_fields import fit_fields
 from amfnet.retrieval.ozone.slant import OzoneFit, SlantColumns
 from amfnet.retrieval.ozone.vertical import JointInput, Method, ozone_columns
 from amfnet.retrieval.pixels import ASSUMPTIONS, GivenPixels, complete
@@ -23,7 +23,6 @@ from amfnet.retrieval.settings import Settings
 from amfnet.retrieval.user_fields import UserFields
 
 _PLAUSIBLE_TEMPERATURE_K = (160.0, 310.0)  # the ozone layer's own range, and some 25 K for noise
-_NO_FIT = Flag.BAD_RADIANCE | Flag.CALIBRATION_FAILED | Flag.NIGHT
 _log = logging.getLogger(__name__)
 
 
@@ -82,19 +81,10 @@ class OzoneSwath:
             "ozone_slant_column": measured.slant_du,
             "ozone_slant_column_uncertainty": measured.slant_error_du,
             "ozone_effective_temperature": temperature_k,
-            "wavelength_shift": by_pixel(fit.shift_nm),
-            "fit_rms": by_pixel(fit.rms),
         }
-        fitted = flags & _NO_FIT == 0
-        fields = columns.arrays() | {name: np.where(fitted, a, np.nan) for name, a in of_the_fit.items()}
-        fields |= self._slit_fields()
-        if self._settings.residuals:
-            fields["fit_residual"] = np.where(
-                by_pixel(fit.good) & fitted[:, None], by_pixel(fit.residual), np.nan
-            )
-            fields["fit_wavelength"] = np.where(
-                self._fit.references.fitted, self._calibration.wavelength_nm, np.nan
-            )
+        fields = columns.arrays() | fit_fields(
+            fit, self._calibration, self._fit.references, flags, of_the_fit, self._settings.residuals
+        )
         return build_level2(block, dict(sorted(fields.items())), self._attributes)
 
     def _radiances(self, block: xr.Dataset, channels: slice) -> Radiances:
@@ -113,19 +103,7 @@ class OzoneSwath:
     def _fit_flags(self, fit: Fit, measured: SlantColumns) -> np.ndarray:
         coldest, warmest = _PLAUSIBLE_TEMPERATURE_K
         plausible = (measured.temperature_k > coldest) & (measured.temperature_k < warmest)
-        flags = quality.fit_flags(fit, measured.slant_du > 0, plausible)
-        failure = Flag.CALIBRATION_FAILED
-        if self._calibration.from_atlas:  # The radiance is what failed to calibrate.
-            failure |= Flag.BAD_RADIANCE
-        scanlines = fit.rms.shape[1]
-        return np.where(np.tile(self._calibration.usable, scanlines), flags, failure)
-
-    def _slit_fields(self) -> dict[str, np.ndarray]:
-        """By row. A tabulated slit has only a width."""
-        fwhm, shape, asymmetry = np.where(
-            self._calibration.usable, self._calibration.slit_parameters.T, np.nan
-        )
-        return {"slit_fwhm": fwhm, "slit_shape": shape, "slit_asymmetry": asymmetry}
+        return quality.fit_flags(fit, self._calibration, measured.slant_du > 0, plausible)
 
     def _described(self, level1: xr.Dataset) -> dict[str, str]:
         """The attributes that say how level 2 was made."""

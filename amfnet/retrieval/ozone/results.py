@@ -7,7 +7,6 @@ import numpy as np
 from amfnet.data.level2.flags import Flag
 from amfnet.physics.records import Record
 from amfnet.retrieval import quality
-from amfnet.retrieval.ozone.clouds import needs_reflectance
 from amfnet.retrieval.ozone.sensitivity import ErrorBudget, State
 
 BRIGHT_GROUND = 0.3  # a "snowy" pixel that turns out darker is open water or bare land
@@ -75,7 +74,7 @@ def level2_columns(
     amf_cloud = algorithm.amf(measured, cloud)
     hidden_slant = modelled.cloud_weight * ghost * amf_cloud
 
-    unknown_scene = pixels.eclipsed & needs_reflectance(pixels)
+    unknown_scene = pixels.eclipsed & pixels.needs_reflectance
     errors = errors._replace(cloud=np.hypot(errors.cloud, unknown_scene * _UNKNOWN_SCENE_ERROR * column))
     uncertainty = errors.total
     has_reflectance = ~pixels.eclipsed & (measured.reflectance is not None)

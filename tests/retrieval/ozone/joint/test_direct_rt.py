@@ -15,6 +15,7 @@ from amfnet.physics.spectra import padded, solar_irradiance
 from amfnet.physics.window import Window
 from amfnet.rt.model import Model
 from amfnet.simulation.synthetic import as_level1
+from amfnet.validation.closed_loop import clear_sky_variables
 from amfnet.validation.realistic import in_narrow_band, with_true_apriori
 from tests.scenes import SCENE, percent
 
@@ -68,20 +69,7 @@ def elastic_level1(scenes, time):
     wavelength, slit = np.arange(313, 340.1, 0.2)[None], SuperGaussianSlit.symmetric([0.5])
     convolve, sun = Convolution(slit, wavelength, grid), solar_irradiance(grid.grid_nm)
     radiance = convolve(padded(spectra, WIDE_SPAN, grid) * sun).transpose(2, 0, 1)
-    zeros = np.zeros(len(scenes))
-    by_scene = {
-        "latitude": scenes.latitude_deg,
-        "longitude": zeros,
-        "solar_zenith_angle": scenes.solar_zenith_deg,
-        "viewing_zenith_angle": scenes.viewing_zenith_deg,
-        "solar_azimuth_angle": zeros,
-        "viewing_azimuth_angle": scenes.relative_azimuth_deg,
-        "surface_albedo": scenes.albedo,
-        "surface_pressure": scenes.pressure_hpa,
-        "land_fraction": scenes.land_fraction,
-        "cloud_fraction": zeros,
-    }
-    arrays = {name: values[:, None] for name, values in by_scene.items()} | {
+    arrays = {name: values[:, None] for name, values in clear_sky_variables(scenes).items()} | {
         "time": np.full(len(scenes), time),
         "radiance": radiance,
         "radiance_noise": radiance / 1000,
