@@ -11,10 +11,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import amfnet
+from amfnet.emulator.engine import BLOCK
+from amfnet.emulator.features import N_INPUTS
 from amfnet.emulator.onnx_file import open_session
 from amfnet.emulator.recipe import Network
-from amfnet.emulator.weights import BLOCK, Weights
-from amfnet.experts.features import N_INPUTS
+from amfnet.emulator.weights import Weights
 from amfnet.gating.graph import Graph, network, serialised
 from amfnet.physics import surface
 from amfnet.physics.profiles import v7_profile, v7_temperature

@@ -9,15 +9,15 @@ from threadpoolctl import threadpool_limits
 
 from amfnet.data.level1.files import open_level1
 from amfnet.data.level2.files import write_level2
-from amfnet.emulator.weights import Weights
+from amfnet.emulator.mixture import FusedEngine
 from amfnet.retrieval.fit.radiances import read_block
+from amfnet.retrieval.ozone.joint.step import solve_step
 from amfnet.retrieval.ozone.processor import OzoneProcessor, OzoneSwath
 from amfnet.retrieval.ozone.slant import OzoneFit
 from amfnet.retrieval.settings import Settings
 from benchmarks.measure import best_time, show
 from benchmarks.orbit_files import ROWS, Orbit
 
-_BLOCK_SCANLINES = 18
 _EVERY = 3  # one block in so many is timed
 
 
@@ -27,26 +27,29 @@ def _stages(orbit: Orbit, layout: str, algorithm: str, output: Path) -> None:
         swath = processor.prepare(level1)
         swath.retrieve(read_block(level1, slice(1), swath.channels))  # loads the kernels
         calibrating = best_time(lambda: processor.prepare(level1), repeats=1)
-        starts = range(0, orbit.scanlines - _BLOCK_SCANLINES, _EVERY * _BLOCK_SCANLINES)
-        blocks = (read_block(level1, slice(s, s + _BLOCK_SCANLINES), swath.channels) for s in starts)
+        lines = swath.block_pixels // ROWS
+        starts = range(0, orbit.scanlines - lines, _EVERY * lines)
+        blocks = (read_block(level1, slice(s, s + lines), swath.channels) for s in starts)
         with cProfile.Profile() as profile:
             write_level2(map(swath.retrieve, blocks), output)
     cumulative = {place: times[3] for place, times in pstats.Stats(profile).stats.items()}
 
     def microseconds(function: Callable) -> float:
         code = function.__code__
-        seconds = cumulative[code.co_filename, code.co_firstlineno, code.co_name]
-        return 1e6 * seconds / (len(starts) * _BLOCK_SCANLINES * ROWS)
+        seconds = cumulative.get((code.co_filename, code.co_firstlineno, code.co_name), 0)
+        return 1e6 * seconds / (len(starts) * lines * ROWS)
 
-    whole, read, retrieve, fit, networks = map(
-        microseconds, (write_level2, read_block, OzoneSwath.retrieve, OzoneFit.__call__, Weights._run)
+    whole, read, retrieve, fit, networks, steps = map(
+        microseconds,
+        (write_level2, read_block, OzoneSwath.retrieve, OzoneFit.__call__, FusedEngine.fused, solve_step),
     )
     show(f"{layout} layout, {algorithm}: calibration", f"{calibrating:.1f} s a file")
     parts = {
         "reading": read,
         "DOAS fit": fit,
-        "networks": networks,
-        "the rest of the retrieval": retrieve - fit - networks,
+        "networks, and what is fused with them": networks,
+        "the joint fit's steps": steps,
+        "the rest of the retrieval": retrieve - fit - networks - steps,
         "writing": whole - read - retrieve,
     }
     for name, value in parts.items():

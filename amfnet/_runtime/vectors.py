@@ -1,4 +1,4 @@
-"""A SIMD vector of 16 floats, for compiled kernels whose loops are only a few vectors long.
+"""A SIMD vector of 32 floats, for compiled kernels whose loops are only a few vectors long.
 
 The compiler can vectorise plain loops itself. But it gives each one a prologue and two epilogues, which at
 64 channels take longer than the loop, both to run and to compile. So a kernel steps through padded arrays:
@@ -9,6 +9,7 @@ The compiler can vectorise plain loops itself. But it gives each one a prologue 
 A vector has the precision of the array that it came from. Vectors take +, -, * and /, with each other and
 with numbers; the result has the higher precision of the vectors. LLVM maps them onto whatever registers the
 processor has, and compiles a function that loads or stores them for size, so that its loops stay rolled.
+A tile is a longer vector, of TILE floats.
 None of this can be called from Python, and as in all compiled code no index is checked.
 """
 
@@ -18,17 +19,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
-LANES = 16
+LANES = 32
+#: The longest vector of which the processor's registers hold six or more.
+TILE = 64 if binding.get_host_cpu_features().get("avx512f") else 16
 
 _CACHE_LINE_BYTES = 64
 _FUSED = ("contract",)  # a product and a sum may be one instruction
 _ALIGNMENT = 4  # bytes: a vector may start at any element
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127  # of float32
 
 
 def padded(size: int) -> int:
@@ -45,16 +49,16 @@ def aligned(*shape: int, dtype: DTypeLike = np.float32, zeroed: bool = True) -> 
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        super().__init__(f"Vector({dtype})")
-        self.dtype = dtype
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        super().__init__(f"Vector({dtype}, {lanes})")
+        self.dtype, self.lanes = dtype, lanes
 
 
-_SINGLE, _DOUBLE = _Vector(types.float32), _Vector(types.float64)
+_SINGLE, _DOUBLE, _TILE = _Vector(types.float32), _Vector(types.float64), _Vector(types.float32, TILE)
 
 
 def _in_llvm(kind: _Vector) -> Any:
-    return ir.VectorType(ir.FloatType() if kind == _SINGLE else ir.DoubleType(), LANES)
+    return ir.VectorType(ir.DoubleType() if kind == _DOUBLE else ir.FloatType(), kind.lanes)
 
 
 @register_model(_Vector)
@@ -65,7 +69,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def _widest(*kinds: Any) -> _Vector | None:
     """The type that an operation gives; None if no operand is a vector."""
-    return next((vector for vector in (_DOUBLE, _SINGLE) if vector in kinds), None)
+    return next((vector for vector in (_DOUBLE, _SINGLE, _TILE) if vector in kinds), None)
 
 
 def _shuffled(builder: Any, vector: Any, lanes: list[int]) -> Any:
@@ -81,7 +85,8 @@ def _converted(context: Any, builder: Any, value: Any, kind: Any, wanted: _Vecto
     if isinstance(kind, _Vector):
         return (builder.fpext if wanted == _DOUBLE else builder.fptrunc)(value, target)
     number = context.cast(builder, value, kind, wanted.dtype)
-    return _shuffled(builder, builder.insert_element(target(None), number, ir.IntType(32)(0)), [0] * LANES)
+    in_first_lane = builder.insert_element(target(None), number, ir.IntType(32)(0))
+    return _shuffled(builder, in_first_lane, [0] * wanted.lanes)
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -97,14 +102,13 @@ def _vector_in(array: Any, index: tuple) -> _Vector | None:
 
 
 def _pointer(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """To the vector that starts at an element. The last two ``values`` are an array and its indices."""
+    """To an element. The last two ``values`` are an array and its indices."""
     builder.function.attributes.add("optsize")
     (array_kind, index_kinds), (array, index) = kinds[-2:], values[-2:]
     parts = zip(cgutils.unpack_tuple(builder, index), index_kinds, strict=True)
     indices = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
     array = context.make_array(array_kind)(context, builder, array)
-    first = cgutils.get_item_pointer(context, builder, array_kind, array, indices)
-    return builder.bitcast(first, _in_llvm(_Vector(array_kind.dtype)).as_pointer())
+    return cgutils.get_item_pointer(context, builder, array_kind, array, indices)
 
 
 def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -112,27 +116,63 @@ def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(definition)
 
 
+def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = context.get_value_type(signature.return_type)
+    pointer = builder.bitcast(_pointer(context, builder, signature.args, values), kind.as_pointer())
+    return builder.load(pointer, align=_ALIGNMENT, typ=kind)
+
+
+@_operation
+def item(_: Any, array: Any, *index: Any) -> Any:
+    """``item(array, k, i)`` is ``array[k, i]``, less the time that it takes to allow for negative indices."""
+    return array.dtype(array, types.StarArgTuple.from_types(index)), _emit_load
+
+
 @_operation
 def load(_: Any, array: Any, *index: Any) -> Any:
     """``load(array, k, i)`` is ``array[k, i : i + LANES]``."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, signature.args, values)
-        return builder.load(pointer, align=_ALIGNMENT, typ=_in_llvm(signature.return_type))
-
     kind = _vector_in(array, index)
-    return kind and (kind(array, types.StarArgTuple.from_types(index)), emit)
+    return kind and (kind(array, types.StarArgTuple.from_types(index)), _emit_load)
+
+
+@_operation
+def load_tile(_: Any, array: Any, *index: Any) -> Any:
+    """``load_tile(array, k, i)`` is ``array[k, i : i + TILE]``, of float32."""
+    suits = _vector_in(array, index) == _SINGLE
+    return (_TILE(array, types.StarArgTuple.from_types(index)), _emit_load) if suits else None
 
 
 @_operation
 def store(_: Any, value: Any, array: Any, *index: Any) -> Any:
-    """``store(value, array, k, i)`` is ``array[k, i : i + LANES] = value``."""
+    """``store(value, array, k, i)`` is ``array[k, i : i + LANES] = value``; or to i + TILE, for a tile."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _converted(context, builder, values[0], signature.args[0], _Vector(signature.args[1].dtype))
-        builder.store(vector, _pointer(context, builder, signature.args, values), align=_ALIGNMENT)
+        kind = _TILE if signature.args[0] == _TILE else _Vector(signature.args[1].dtype)
+        vector = _converted(context, builder, values[0], signature.args[0], kind)
+        pointer = builder.bitcast(
+            _pointer(context, builder, signature.args, values), vector.type.as_pointer()
+        )
+        builder.store(vector, pointer, align=_ALIGNMENT)
 
     return _vector_in(array, index) and (types.none(value, array, types.StarArgTuple.from_types(index)), emit)
+
+
+@_operation
+def floats_at(_: Any, address: Any) -> Any:
+    """``floats_at(address)`` is the float32 numbers around that address, as an array that has no bounds."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.return_type)(context, builder)
+        array.data = builder.inttoptr(values[0], array.data.type)
+        return array._getvalue()
+
+    return types.float32[::1](address), emit
+
+
+@_operation
+def tile_of(_: Any, number: Any) -> Any:
+    """``tile_of(number)`` has the number in every lane."""
+    return _TILE(number), lambda *arguments: _operands(*arguments)[0]
 
 
 @_operation
@@ -147,18 +187,25 @@ def double(_: Any, vector: Any) -> Any:
     return _DOUBLE(vector), lambda *arguments: _operands(*arguments)[0]
 
 
-@_operation
-def total(_: Any, vector: Any) -> Any:
-    """``total(vector)`` is the sum of the lanes."""
+def _across_lanes(join: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    """The number that is left when ``join(builder, half, other half)`` is applied over and over."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums, half = values[0], LANES // 2
+        joined, half = values[0], signature.args[0].lanes // 2
         while half:
-            halves = (_shuffled(builder, sums, list(range(start, start + half))) for start in (0, half))
-            sums, half = builder.fadd(*halves), half // 2
-        return builder.extract_element(sums, ir.IntType(32)(0))
+            halves = (_shuffled(builder, joined, list(range(start, start + half))) for start in (0, half))
+            joined, half = join(builder, *halves), half // 2
+        return builder.extract_element(joined, ir.IntType(32)(0))
 
-    return vector.dtype(vector), emit
+    def definition(_: Any, vector: Any) -> Any:
+        return vector.dtype(vector), emit
+
+    return _operation(definition)
+
+
+#: The sum of a vector's lanes; and their greatest, if none is NaN.
+total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
+greatest = _across_lanes(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @_operation
@@ -173,13 +220,58 @@ def where_greater(_: Any, first: Any, second: Any, then: Any, otherwise: Any) ->
     return kind and (kind(first, second, then, otherwise), emit)
 
 
-def _define(operation: Callable[..., Any], instruction: str) -> None:
+def _lane_by_lane(name: str) -> Callable[..., Any]:
+    """LLVM's function of this name."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, vector = signature.return_type, values[0].type
+        full_name = f"llvm.{name}.v{kind.lanes}f{kind.dtype.bitwidth}"
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector]), full_name
+        )
+        return builder.call(function, values)
+
+    def definition(_: Any, vector: Any) -> Any:
+        return vector(vector), emit
+
+    return _operation(definition)
+
+
+absolute, sqrt, rounded = map(_lane_by_lane, ("fabs", "sqrt", "rint"))
+
+
+@_operation
+def power_of_two(_: Any, exponents: Any) -> Any:
+    """2^n in float32, for whole numbers n. It is 0 for -127, and infinite for 128."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # This sum's lowest bits are the exponent's, as a float stores them.
+        floats, bits = values[0].type, ir.VectorType(ir.IntType(32), exponents.lanes)
+        biased = builder.fadd(values[0], floats(float(2**_MANTISSA_BITS + _EXPONENT_BIAS)))
+        return builder.bitcast(builder.shl(builder.bitcast(biased, bits), bits(_MANTISSA_BITS)), floats)
+
+    return exponents(exponents), emit
+
+
+@_operation
+def binary_exponent(_: Any, vector: Any) -> Any:
+    """floor(log2(x)), for positive x in float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats, bits = values[0].type, ir.VectorType(ir.IntType(32), vector.lanes)
+        biased = builder.lshr(builder.bitcast(values[0], bits), bits(_MANTISSA_BITS))
+        return builder.sitofp(builder.sub(biased, bits(_EXPONENT_BIAS)), floats)
+
+    return vector(vector), emit
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*_operands(context, builder, signature, values), flags=_FUSED)
 
-    type_callable(operation)(lambda _: lambda first, second: _widest(first, second))
+    type_callable(symbol)(lambda _: lambda first, second: _widest(first, second))
     for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
-        lower_builtin(operation, *kinds)(emit)
+        lower_builtin(symbol, *kinds)(emit)
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():

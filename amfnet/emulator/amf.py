@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amfnet.emulator.weights import BLOCK, Weights
+from amfnet.emulator.weights import Weights
 from amfnet.physics.scenes import flatten
+
+_BLOCK = 2**16  # scenes at a time, so that the memory does not grow
 
 
 class Emulator:
@@ -69,13 +71,13 @@ class Emulator:
         )
         at_node = np.flatnonzero(basis.nodes_nm == (np.nan if wavelength.ndim else wavelength))
         result = np.empty(len(scenes))
-        for start in range(0, len(scenes), BLOCK):  # so that the memory does not grow
-            block = slice(start, start + BLOCK)
-            light = self._weights.light(scenes[block])
+        for start in range(0, len(scenes), _BLOCK):
+            block = slice(start, start + _BLOCK)
             if at_node.size:
-                amf = light.amf[at_node[0]]
+                result[block] = self._weights.amf(scenes[block], int(at_node[0]))
             else:
+                light = self._weights.light(scenes[block])
                 shares = basis.amf_weights(wavelength[block] if wavelength.ndim else wavelength[None])
                 amf = np.exp(np.sum(shares * np.log(light.amf.T), axis=1))
-            result[block] = np.where(light.profile_distance > 1, np.nan, amf)
+                result[block] = np.where(light.profile_distance > 1, np.nan, amf)
         return result.reshape(shape)

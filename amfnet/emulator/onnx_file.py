@@ -2,21 +2,30 @@
 
 import hashlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import onnxruntime
 
 from amfnet.errors import InputError
+
+if TYPE_CHECKING:
+    import onnxruntime
 
 LANES = 16  #: float32 numbers in the widest SIMD vector, and in a cache line
 _MAX_BYTES = 2**30
 # ONNX has no checksum of its own, and a flipped bit in a weight would pass unseen. A file therefore ends in a
 # metadata entry with the SHA-256 of all that comes before it; protobuf reads appended entries like any other.
 _SEAL = b"\x72\x4a\x0a\x06sha256\x12\x40"
+_DIGEST_BYTES = 64
 
 
 def sealed(content: bytes) -> bytes:
     return content + _SEAL + hashlib.sha256(content).hexdigest().encode()
+
+
+def is_sealed(content: bytes) -> bool:
+    """Whether the file is as amfnet wrote it."""
+    return sealed(content[: -len(_SEAL) - _DIGEST_BYTES]) == content
 
 
 def check_file(path: Path, usual_name: str) -> None:
@@ -34,10 +43,11 @@ def file_identity(path: Path) -> tuple[int, int, int]:
     return status.st_ino, status.st_size, status.st_ctime_ns
 
 
-def open_session(content: bytes, source: object) -> onnxruntime.InferenceSession:
+def open_session(content: bytes, source: object) -> "onnxruntime.InferenceSession":
     """A session on one thread. The checksum must match; a file that another tool has rewritten has none."""
-    body, seal = content[: -len(_SEAL) - 64], content[-len(_SEAL) - 64 : -64]
-    if seal == _SEAL and sealed(body) != content:
+    import onnxruntime  # which a retrieval of ozone does without
+
+    if content[:-_DIGEST_BYTES].endswith(_SEAL) and not is_sealed(content):
         raise InputError(f"{source}: the weights are damaged, or were edited: their checksum does not match")
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1

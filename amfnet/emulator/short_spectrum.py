@@ -9,6 +9,8 @@ components, fitted for each channel to a sample of scenes. Nodes and polynomial 
 spectrum's features, and ln <I> in any channel is a weighted sum of them.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from amfnet.emulator.basis import SpectralBasis
@@ -44,11 +46,8 @@ class Polynomial:
     def __call__(self, structure: np.ndarray) -> np.ndarray:
         """Spectra (node, n), each less its mean -> (term, n)."""
         components = self._components @ structure
-        products = np.ones((len(self._terms), structure.shape[1]), components.dtype)
-        for product, term in zip(products, self._terms, strict=True):
-            for factor in term:
-                product *= components[factor]
-        return products
+        factors = [[components[k] for k in term] or [np.ones_like(components[0])] for term in self._terms]
+        return np.stack([reduce(np.multiply, of_term) for of_term in factors])
 
 
 def band_view(basis: SpectralBasis) -> np.ndarray:
@@ -71,7 +70,7 @@ class ShortSpectrum:
     def features(self, log_radiance: np.ndarray) -> np.ndarray:
         """(node, n) -> (feature, n). The mean over the nodes is taken off: it holds no ozone signal."""
         structure = log_radiance - log_radiance.mean(axis=0)
-        return np.vstack([structure, self._polynomial(structure)])
+        return np.concatenate([structure, self._polynomial(structure)])
 
     def spectra(self, grid: Window) -> np.ndarray:
         """What to convolve for ``channel_terms``, on the grid: each node's weight, then the sample's I."""

@@ -1,55 +1,25 @@
 """A file of weights, as amfnet's own modules call it. ``amf.Emulator`` is its public face."""
 
 import hashlib
-from dataclasses import dataclass, fields
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from amfnet._runtime.files import shipped
 from amfnet.emulator.basis import SpectralBasis
-from amfnet.emulator.metadata import Metadata
-from amfnet.emulator.onnx_file import LANES, check_file, file_identity, open_session, padded
+from amfnet.emulator.engine import Engine, GraphEngine, Result
+from amfnet.emulator.light import FloorLight, Opinions, WideLight
+from amfnet.emulator.metadata import FORMAT_VERSION, Metadata
+from amfnet.emulator.mixture import FusedEngine, Mixture
+from amfnet.emulator.onnx_file import check_file, file_identity, is_sealed
+from amfnet.emulator.stored import Stored
 from amfnet.errors import InputError
 from amfnet.physics.scenes import Scenes
 
 WEIGHTS_FILE = "amfnet.onnx"
-#: Scenes a call: fewer pay for the graph's many small nodes, more fall out of the cache.
-BLOCK = 511 * LANES
-
-
-@dataclass(frozen=True)
-class FloorLight:
-    """The light that leaves a scene with one floor. The scene is the last axis; NaN outside the domain."""
-
-    amf: np.ndarray  #: (node, scene)
-    log_radiance: np.ndarray  #: (node, scene): ln(radiance / solar irradiance), in sr-1, with ozone
-    column_du: np.ndarray  #: the ozone above the floor
-    profile_distance: np.ndarray  #: above 1, the profile is unlike those trained on
-
-
-@dataclass(frozen=True)
-class Opinions:
-    """What the experts say of a scene, and how far they agree. The scene is the last axis."""
-
-    amf: np.ndarray  #: (node, scene)
-    amf_spread: np.ndarray  #: standard deviation of ln AMF at 325.5 nm within the bags; NaN unless bagged
-    gate_weights: np.ndarray  #: (expert, scene)
-    profile_distance: np.ndarray  #: above 1, the profile is unlike those trained on
-
-
-@dataclass(frozen=True)
-class WideLight:
-    """The light at the nodes of the wide basis. The scene is the last axis; NaN outside the domain."""
-
-    log_radiance: np.ndarray  #: (node, scene): ln(radiance / solar irradiance), in sr-1, with ozone
-    raman_share: np.ndarray  #: (node, scene): 1 - I(Cabannes line only) / I, both with ozone
-    column_du: np.ndarray  #: the ozone above the floor
-    profile_distance: np.ndarray  #: above 1, the profile is unlike those trained on
-    #: (layer, node, scene): -d ln I / d(optical depth of the layer's ozone above the floor), at fixed
-    #: temperatures; 0 for a layer under the floor. None unless asked for
-    layer_amf: np.ndarray | None = None
 
 
 class Weights:
@@ -57,9 +27,8 @@ class Weights:
 
     def __init__(self, path: Path) -> None:
         content = path.read_bytes()
-        self._session = open_session(content, path)
         self.path = path
-        self.metadata = Metadata.parse(self._session.get_modelmeta().custom_metadata_map, path)
+        self.metadata, self._engine = _engine(content, path)
         self.sha256 = hashlib.sha256(content).hexdigest()
 
     @classmethod
@@ -90,35 +59,52 @@ class Weights:
 
     def light(self, scenes: Scenes) -> FloorLight:
         """By the distilled networks."""
-        return FloorLight(*self._run([field.name for field in fields(FloorLight)], scenes))
+        return self._engine.light(self._checked(scenes))
+
+    def amf(self, scenes: Scenes, node: int) -> np.ndarray:
+        """The AMF (scene,) of ``light`` at one node, and no more; NaN for an unfamiliar profile."""
+        return self._engine.amf(self._checked(scenes), node)
 
     def opinions(self, scenes: Scenes, bagged: bool = True) -> Opinions:
         """By the mean of each bag, which takes a call for each member; or by the distilled networks."""
-        return Opinions(*self._run([field.name for field in fields(Opinions)], scenes, bagged=bagged))
+        return self._engine.opinions(self._checked(scenes), bagged)
+
+    def amf_spread(self, scenes: Scenes) -> np.ndarray:
+        """That of ``opinions``, and no more."""
+        return self._engine.amf_spread(self._checked(scenes))
 
     def spectrum(self, scenes: Scenes, jacobians: bool = False) -> WideLight:
         """By the distilled networks, at every node of ``wide_basis``."""
         if self.wide_basis is None:
             raise InputError(f"{self.path}: has no wide spectrum; train weights from a recipe with [wide]")
-        names = ["wide_log_radiance", "raman_share", "column_du", "profile_distance"]
-        if jacobians:
-            names.append("layer_amf")
-        return WideLight(*self._run(names, scenes, wide=True, jacobians=jacobians))
+        return self._engine.spectrum(self._checked(scenes), jacobians)
 
-    def _run(self, names: list[str], scenes: Scenes, **flags: bool) -> list[np.ndarray]:
-        """These outputs of the ONNX file, computed a BLOCK of scenes at a time."""
+    def fused(
+        self, function: Callable[..., Result], scenes: Any, *others: Any, where: np.ndarray | None = None
+    ) -> Result:
+        """``function(scenes, *others)``, made faster if these weights allow it. The function may call them.
+
+        It must keep to the rules of ``_runtime.fusion``. ``scenes`` is a Record that has their
+        ``latitude_deg``, ``viewing_zenith_deg`` and ``land_fraction``. Given a mask, the results mean nothing
+        outside it.
+        """
+        return self._engine.fused(function, scenes, others, where)
+
+    def _checked(self, scenes: Scenes) -> Scenes:
         if scenes.temperature_k is not None and not self.takes_temperature:
             raise InputError(f"{self.path}: these weights know only the temperatures of TOMS V7")
-        switches = {name: np.array([value]) for name, value in ({"bagged": False} | flags).items()}
-        blocks = []
-        for start in range(0, max(len(scenes), 1), BLOCK):
-            block = scenes[start : start + BLOCK]
-            feed = {name: padded(values) for name, values in block.arrays().items()}
-            outputs = self._session.run(names, feed | switches)
-            blocks.append([values[..., : len(block)] for values in outputs])
-        if len(blocks) == 1:
-            return blocks[0]
-        return [np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)]
+        return scenes
+
+
+def _engine(content: bytes, path: Path) -> tuple[Metadata, Engine]:
+    """The fused engine for a file of today's format, as amfnet wrote it. Any other runs by its own graph."""
+    if is_sealed(content):
+        stored = Stored(content)
+        metadata = Metadata.parse(stored.strings, path)
+        if int(stored.strings["format_version"]) == FORMAT_VERSION:
+            return metadata, FusedEngine(Mixture(stored, metadata))
+    graph = GraphEngine(content, path)
+    return Metadata.parse(graph.strings, path), graph
 
 
 def _located(path: str | Path | None) -> Path:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from amfnet.emulator.box_recipe import BOX_REGIONS, BoxRegion
+from amfnet.emulator.encoding import Encoding, Scaling
+from amfnet.emulator.features import Array, above_floor, angles_of, v7_layers, v7_terms
 from amfnet.experts.box_estimate import ASYMMETRY, SLABS, Estimate, Medium, estimate
 from amfnet.experts.dataset import TRAINING, Rows, splits
-from amfnet.experts.encoding import Encoding, Scaling
-from amfnet.experts.features import Array, above_floor, angles_of, v7_layers, v7_terms
 from amfnet.experts.stages import Examples
 from amfnet.physics import box_air
 from amfnet.physics.box_scenes import BoxScenes

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amfnet.experts.features import Array
+from amfnet.emulator.features import Array
 from amfnet.physics import box_air
 
 ASYMMETRY = 0.7

@@ -1,15 +1,14 @@
-"""What the ozone experts learn: their rows, their loss, and which profiles they know."""
+"""What the ozone experts learn: their rows and their loss."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from amfnet.emulator.basis import Bases, SpectralBasis
+from amfnet.emulator.encoding import Encoding, Scaling
+from amfnet.emulator.features import FRACTIONS, RURAL, TEMPERATURES, Features, features_of
 from amfnet.emulator.regions import REGIONS, STRATA, Region
 from amfnet.experts.dataset import TRAINING, Rows, row_weights, splits
-from amfnet.experts.encoding import Encoding, Scaling
-from amfnet.experts.features import FRACTIONS, RURAL, SUM_LAYERS, TEMPERATURES, Array, Features, features_of
 from amfnet.physics.scenes import Scenes
 from amfnet.rt.table import NodeLight, RtTable
 
@@ -19,35 +18,6 @@ _NARROW_OUTPUTS, _WIDE_OUTPUTS = 10, 16  # leave out under 0.005 % of the AMF
 # shape; the ozone-free radiance only weighs clear against cloudy light.
 _SHAPE_WEIGHT, _EXTRA_NODE_WEIGHT, _RADIANCE_WEIGHT = 2.0, 1.0, 0.1
 _RURAL_SCALE = 0.1  # of the input for land, about its spread; fixed, as a table of sea alone has none
-_LEAST_SHAPE_SPREAD = 0.003  # keeps the ellipsoid from going flat where the training profiles do not vary
-# Profiles count as familiar a little beyond the distance that holds nearly all the training profiles.
-_FAMILIAR_QUANTILE, _FAMILIAR_MARGIN = 0.9995, 1.05
-
-
-class Familiarity(NamedTuple):
-    """An ellipsoid around the training profiles, in the square roots of the layers' shares of the ozone."""
-
-    centre: np.ndarray  #: (11, 1)
-    whitening: np.ndarray  #: (11, 11): maps the ellipsoid on to the unit ball
-
-    @classmethod
-    def fit(cls, profiles_du: np.ndarray) -> "Familiarity":
-        """From profiles (n, 11)."""
-        layers = profiles_du.T.astype(float)
-        shapes = _shape(layers)
-        covariance = np.cov(shapes) + _LEAST_SHAPE_SPREAD**2 * np.eye(len(shapes))
-        unit = cls(shapes.mean(axis=1, keepdims=True), np.linalg.inv(np.linalg.cholesky(covariance)))
-        edge = _FAMILIAR_MARGIN * np.quantile(unit.distance(layers), _FAMILIAR_QUANTILE)
-        return cls(unit.centre, unit.whitening / edge)
-
-    def distance(self, layers: Array) -> Array:
-        """The Mahalanobis distance (1, n) of profiles (11, n): 1 at the edge, NaN for a negative layer."""
-        deviation = self.whitening @ (_shape(layers) - self.centre)
-        return np.sqrt(SUM_LAYERS @ (deviation * deviation))
-
-
-def _shape(layers: Array) -> Array:
-    return np.sqrt(layers / (SUM_LAYERS @ layers))
 
 
 def _targets(light: NodeLight, features: Features) -> np.ndarray:

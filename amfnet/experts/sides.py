@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from amfnet.emulator.basis import Bases
+from amfnet.emulator.encoding import Encoding
+from amfnet.emulator.features import FRACTIONS, Air, as_rows, describe
 from amfnet.emulator.recipe import Sides
 from amfnet.experts.dataset import TRAINING, VALIDATION, Rows, row_weights
-from amfnet.experts.encoding import Encoding
-from amfnet.experts.features import FRACTIONS, Air, as_rows, describe
 from amfnet.experts.network import Ensemble
 from amfnet.experts.ozone import spectral_metric
 from amfnet.experts.stages import Examples, Learned, Stages, held_out

@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from amfnet.emulator.encoding import Encoding, Scaling
 from amfnet.emulator.recipe import Bag, Network, Training
 from amfnet.experts.dataset import TRAINING, VALIDATION, Rows
-from amfnet.experts.encoding import Encoding, Scaling
 from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
 from amfnet.experts.regression import Problem, Schedule, fit_ensemble

@@ -12,13 +12,14 @@ from amfnet import __version__
 from amfnet._runtime.files import atomic_path
 from amfnet.emulator.box import FORMAT_VERSION
 from amfnet.emulator.box_recipe import BOX_REGIONS, BoxRecipe
+from amfnet.emulator.domain import void_outside
+from amfnet.emulator.encoding import Encoding
+from amfnet.emulator.features import Array
 from amfnet.experts.box import box_features, describe_box, light_of
-from amfnet.experts.encoding import Encoding
-from amfnet.experts.features import Array
 from amfnet.experts.network import Ensemble
 from amfnet.gating.gate import ZoneGate
-from amfnet.gating.graph import Graph, Tensor, serialised
-from amfnet.gating.routing import Expert, decoded, mixed, scaled_entry
+from amfnet.gating.graph import Affine, Graph, Tensor, serialised
+from amfnet.gating.routing import Expert, decoded, mixed
 from amfnet.physics import box_air
 from amfnet.physics.box_scenes import BOX_INPUTS, BoxScenes
 from amfnet.rt.box_model import LayerLight
@@ -86,7 +87,7 @@ def _ozone_coefficients(graph: Graph, wavelength_nm: Tensor) -> Tensor:
     position = (wavelength_nm - grid_nm[0]) / box_air.OZONE_STEP_NM
     index = _index(graph, position, grid_nm.size - 1)
     with_slopes = graph("Gather", np.vstack([table[:, :-1], np.diff(table)]).T, index).transpose(1, 0)
-    return with_slopes[0:3] + with_slopes[3:6] * (position - index.as_float())
+    return with_slopes[0:3] + with_slopes[3:6] * (position - index.astype(np.float32))
 
 
 def _at_levels(graph: Graph, layer_amf: Tensor, floor_hpa: Tensor, level_hpa: Tensor, levels: int) -> Tensor:
@@ -102,7 +103,7 @@ def _at_levels(graph: Graph, layer_amf: Tensor, floor_hpa: Tensor, level_hpa: Te
     layer = _index(graph, np.sqrt(x * ((levels - 1) ** 2 / box_air.TOP)), levels - 1)
     by_scene = layer_amf.transpose(1, 0)
     a, b, c = (graph("GatherElements", by_scene @ matrix.T, layer, axis=1) for matrix in matrices)
-    above_floor = (level_hpa <= floor_hpa).as_float()
+    above_floor = (level_hpa <= floor_hpa).astype(np.float32)
     return np.maximum((a * x + b) * x + c, 0) * above_floor + 0 * np.sqrt(level_hpa)  # NaN for no pressure
 
 
@@ -117,14 +118,14 @@ def to_graph(mixture: BoxMixture) -> onnx.GraphProto:
     limits = dict(recipe.domain) | {"relative_azimuth_deg": (-360, 360)}
     low, high = np.array([limits[name] for name in BOX_INPUTS], float).T[..., None]
     stacked: Array = np.concatenate(list(rows.values()))
-    void = stacked.void_outside(low, high)
+    void = void_outside(stacked, low, high)
     features = describe_box(
         BoxScenes(**rows), _ozone_coefficients(graph, given["wavelength_nm"]), recipe.rt.levels
     )
     arguments = _gate_arguments(recipe, rows["wavelength_nm"], rows["solar_zenith_deg"])
     weights = mixture.gate.in_graph(graph, *arguments) + void
     experts = [
-        Expert(region.name, bag, distilled, scaled_entry(encoding.scaling))
+        Expert(region.name, bag, distilled, Affine(*encoding.scaling.entry()))
         for region, bag, distilled in zip(BOX_REGIONS, mixture.bags, mixture.distilled, strict=True)
     ]
     outputs, spread = mixed(graph, experts, features.inputs.transpose(1, 0), weights, probe(encoding))

@@ -5,21 +5,29 @@ from typing import NamedTuple
 import numpy as np
 import onnx
 
+from amfnet.emulator import domain
 from amfnet.emulator.basis import NODE_325_5
+from amfnet.emulator.features import (
+    Air,
+    Array,
+    Features,
+    above_floor,
+    describe,
+    expert_inputs,
+    v7_layers,
+    v7_terms,
+)
+from amfnet.emulator.gate import AEROSOL_OF, ZONE_OF, aerosol_weights, gate_inputs, windows
+from amfnet.emulator.light import amf_of, layer_amfs_of, log_radiance_of
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
-from amfnet.experts import features
-from amfnet.experts.features import Air, Array, Features, above_floor, describe, v7_layers, v7_terms
 from amfnet.experts.stages import Learned
-from amfnet.gating.gate import AEROSOL_OF, ZONE_OF, gate_inputs, windows
-from amfnet.gating.graph import Graph, Tensor
+from amfnet.gating.graph import Affine, Graph, Tensor
 from amfnet.gating.mixture import Mixture
-from amfnet.gating.routing import Expert, decoded, members, mixed, scaled_entry
-from amfnet.physics.layers import EDGES_HPA, N_LAYERS, TEMPERATURE_RANGE_K
+from amfnet.gating.routing import Expert, decoded, members, mixed
+from amfnet.physics.layers import N_LAYERS
 from amfnet.physics.scenes import SCALARS, Scenes
 
-_ROUNDING = 1e-3  # DU: a float32 profile may sum to just outside the domain
-_FIXED_LIMITS = {"relative_azimuth_deg": (-360, 360), "latitude_deg": (-90, 90), "land_fraction": (0, 1)}
 #: The outputs at the wide nodes, with the axes that come before (node, scene).
 _WIDE_OUTPUTS = {"wide_log_radiance": (), "raman_share": (), "layer_amf": (N_LAYERS,)}
 
@@ -32,14 +40,8 @@ class _Described(NamedTuple):
     by_scene: Tensor  #: (n, input)
     void: Tensor  #: (1, n): 0 inside the domain, NaN outside
 
-
-def _void(recipe: Recipe, rows: Scenes, total: Tensor) -> Tensor:
-    """(1, n): 0 inside the recipe's domain, and NaN outside. Adding it to an output blanks those scenes."""
-    limits = _FIXED_LIMITS | dict(recipe.domain)
-    low, high = np.array([limits[name] for name in (*SCALARS, "ozone_du")], float).T[..., None]
-    low[-1], high[-1] = low[-1] - _ROUNDING, high[-1] + _ROUNDING
-    values: Array = np.concatenate([*(getattr(rows, name) for name in SCALARS), total])
-    return values.void_outside(low, high)
+    def features_in(self, graph: Graph) -> Features:
+        return Features(*map(graph.adopt, self.features))
 
 
 def _layers(graph: Graph, recipe: Recipe, ozone: Tensor, total: Tensor, latitude: Tensor) -> list[Tensor]:
@@ -61,8 +63,7 @@ def _layers(graph: Graph, recipe: Recipe, ozone: Tensor, total: Tensor, latitude
     if recipe.temperatures is None:
         return with_v7_temperatures(graph)
     given = graph.input("temperature_k", ["scene_or_none", N_LAYERS], np.zeros((0, N_LAYERS), np.float32))
-    own = graph.branch().adopt(given).transpose(1, 0)
-    own = own + own.void_outside(*(np.full((N_LAYERS, 1), limit) for limit in TEMPERATURE_RANGE_K))
+    own = domain.checked_temperatures(graph.branch().adopt(given).transpose(1, 0))
     is_given = graph("Greater", graph("Shape", given, end=1), [0])
     return graph.choose(is_given, [ozone_layers(own.graph), own], with_v7_temperatures(graph.branch()))
 
@@ -71,38 +72,31 @@ def _gate(graph: Graph, mixture: Mixture, rows: Scenes) -> Tensor:
     """``Gate.forward``: the weights (expert, n)."""
     inputs = gate_inputs(rows.latitude_deg, rows.viewing_zenith_deg)
     zones = mixture.gate.in_graph(graph, inputs, windows(mixture.recipe, inputs))
-    aerosols = np.concatenate([1 - rows.land_fraction, rows.land_fraction])
-    return graph("Gather", zones, ZONE_OF) * graph("Gather", aerosols, AEROSOL_OF)
+    return graph("Gather", zones, ZONE_OF) * graph("Gather", aerosol_weights(rows.land_fraction), AEROSOL_OF)
 
 
 def _experts(mixture: Mixture) -> list[Expert]:
     """Each expert sees its own aerosol, whatever the scene's land fraction."""
-    experts = []
-    for region, bag, distilled in zip(REGIONS, mixture.bags, mixture.distilled, strict=True):
-        choice = np.eye(features.N_INPUTS)
-        choice[features.RURAL, features.RURAL] = 0
-        choice[features.BOUNDARY_LAYER, features.RURAL] = region.aerosol
-        experts.append(Expert(region.name, bag, distilled, scaled_entry(mixture.encoding.scaling, choice)))
-    return experts
+    scaling = mixture.encoding.scaling
+    return [
+        Expert(region.name, bag, distilled, Affine(*scaling.entry(expert_inputs(region.aerosol))))
+        for region, bag, distilled in zip(REGIONS, mixture.bags, mixture.distilled, strict=True)
+    ]
 
 
 def _light(graph: Graph, mixture: Mixture, scenes: _Described, outputs: Tensor, count: int) -> list[Tensor]:
-    """AMF and ln radiance (node, n) at the first ``count`` nodes, with the radiance in sr-1.
-
-    By the AMF's definition (Spurr et al. 2005), ln I = ln I without ozone - AMF x vertical optical depth.
-    """
-    basis, found = mixture.bases.widest, scenes.features
+    """AMF and ln radiance (node, n) at the first ``count`` nodes."""
+    basis, found = mixture.bases.widest, scenes.features_in(graph)
     first_radiance = basis.nodes_nm.size
-    log_ratio = decoded(graph, mixture.encoding, outputs, slice(0, count))
-    amf = np.exp(log_ratio + (graph.adopt(found.log_geometric_amf) + scenes.void))
+    amf = amf_of(decoded(graph, mixture.encoding, outputs, slice(0, count)), found, scenes.void)
     ozone_free = decoded(graph, mixture.encoding, outputs, slice(first_radiance, first_radiance + count))
-    depth = basis.ozone.at(basis.nodes_nm[:count]).T @ graph.adopt(found.ozone_moments)
-    return [amf, ozone_free + found.log_illumination - amf * depth]
+    return [amf, log_radiance_of(ozone_free, amf, found, basis, count)]
 
 
 def _side(graph: Graph, side: Learned, name: str, scenes: _Described) -> Tensor:
     """The outputs (n, output) of a network that serves all regions."""
-    return members(graph, scenes.by_scene, side.network, f"sides.{name}", scaled_entry(side.encoding.scaling))
+    entry = Affine(*side.encoding.scaling.entry())
+    return members(graph, scenes.by_scene, side.network, f"sides.{name}", entry)
 
 
 def _raman_share(graph: Graph, side: Learned, scenes: _Described) -> Tensor:
@@ -111,18 +105,13 @@ def _raman_share(graph: Graph, side: Learned, scenes: _Described) -> Tensor:
 
 
 def _layer_amfs(graph: Graph, side: Learned, scenes: _Described, amf: Tensor, nodes: int) -> Tensor:
-    """(layer, node, n): A_l = AMF x r_l x m / (sum of f_k r_k), and 0 for a layer under the floor.
-
-    The network gives the ratios r_l and, more exactly, their mean m over the layers' shares f_k of the ozone.
-    """
+    """(layer, node, n)."""
     outputs = _side(graph, side, "layer_amf", scenes)
-    ratios = decoded(graph, side.encoding, outputs, slice(0, -nodes)).reshape(N_LAYERS, nodes, -1)
-    mean = decoded(graph, side.encoding, outputs, slice(-nodes, None))
-    fractions = graph.adopt(scenes.features.inputs)[features.FRACTIONS].reshape(N_LAYERS, 1, -1)
-    own_mean = (ratios * fractions).reshape(N_LAYERS, -1).summed().reshape(nodes, -1)
+    ratios, mean = (
+        decoded(graph, side.encoding, outputs, part) for part in (slice(-nodes), slice(-nodes, None))
+    )
     pressure: Array = scenes.rows.pressure_hpa
-    above_the_floor = (graph.adopt(pressure) > EDGES_HPA[1:, None]).as_float()
-    return ratios * (mean / own_mean * amf) * above_the_floor.reshape(N_LAYERS, 1, -1)
+    return layer_amfs_of(ratios, mean, amf, scenes.features_in(graph), graph.adopt(pressure), nodes)
 
 
 def _spectra(graph: Graph, mixture: Mixture, scenes: _Described, outputs: Tensor) -> list[Tensor]:
@@ -156,13 +145,12 @@ def to_graph(mixture: Mixture) -> onnx.GraphProto:
     ozone = graph.input("ozone_du", ["scene", "layer"]).transpose(1, 0)
     graph.input("bagged", [1], kind=bool)
     rows = Scenes(**scalars, ozone_du=ozone)  # type: ignore[arg-type]
-    total = ozone.summed()
+    total = ozone.sum(axis=0, keepdims=True)
     layers, temperature = _layers(graph, mixture.recipe, ozone, total, scalars["latitude_deg"])
 
     found = describe(rows, Air(above_floor(layers, rows.pressure_hpa), temperature))
     distance = mixture.familiarity.distance(layers)
-    # A negative layer has made the distance NaN, and an impossible temperature the last moment.
-    void = _void(mixture.recipe, rows, total) + (distance + found.ozone_moments[2:3]) * 0
+    void = domain.void(mixture.recipe, rows, total, distance, found)
     scenes = _Described(rows, found, found.inputs.transpose(1, 0), void)
     weights = _gate(graph, mixture, rows) + void
     probe = mixture.encoding.decoder[:, NODE_325_5]

@@ -5,10 +5,11 @@ import json
 import numpy as np
 import torch
 
-from amfnet.experts.encoding import Encoding
-from amfnet.experts.features import FRACTIONS, N_INPUTS, RURAL, TEMPERATURES
+from amfnet.emulator.domain import Familiarity
+from amfnet.emulator.encoding import Encoding
+from amfnet.emulator.features import FRACTIONS, N_INPUTS, RURAL, TEMPERATURES
 from amfnet.experts.network import Ensemble
-from amfnet.experts.ozone import Familiarity, target_metric
+from amfnet.experts.ozone import target_metric
 
 # Format 1 had 30 inputs. All but three are among today's; those are the mean temperatures of three slabs.
 _KEPT_THEN = np.r_[0:26, 29]

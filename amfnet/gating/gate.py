@@ -1,9 +1,4 @@
-"""The gating network: a weight for each expert, never negative, summing to one (Spurr et al. 2005, eq. 8).
-
-A small network scores the six combinations of band and viewing mode. A score is multiplied by a window that
-falls to zero within the region's training margin: no expert is asked where it knows nothing, most scenes need
-only one, and the weights stay continuous. The land fraction then shares each weight between the aerosols.
-"""
+"""Training the network of ``emulator.gate``."""
 
 from typing import Any
 
@@ -12,33 +7,11 @@ import numpy as np
 import torch
 from torch import nn
 
+from amfnet.emulator.gate import AEROSOL_OF, MAX_SCORE, ZONE_OF, ZONES, GateNetwork, gate_inputs, windows
 from amfnet.emulator.recipe import Recipe
-from amfnet.emulator.regions import REGIONS
-from amfnet.experts.features import Array
 from amfnet.experts.lightning import Hardware, fit
 from amfnet.gating.graph import Graph, Tensor
 from amfnet.physics.scenes import Scenes
-
-ZONES = [region for region in REGIONS if region.aerosol == 0]
-#: For each expert, its zone and its aerosol.
-ZONE_OF = np.array([ZONES.index(region._replace(aerosol=0)) for region in REGIONS])
-AEROSOL_OF = np.array([region.aerosol for region in REGIONS])
-MAX_SCORE = 1.0  # a bound on the log score keeps every blend gradual
-
-
-def gate_inputs(latitude_deg: Array, viewing_zenith_deg: Array) -> Array:
-    """(2, n) from two rows (1, n)."""
-    return np.concatenate([np.abs(latitude_deg), viewing_zenith_deg]) / 30 - 1
-
-
-def windows(recipe: Recipe, inputs: Array) -> Array:
-    """(zone, n): the product of linear ramps, 2 x blend_deg wide, across each inner edge of the zone."""
-    blend, (first, second) = recipe.gate.blend_deg, recipe.regions.band_edges_deg
-    edges = np.array([[first], [second], [recipe.regions.wide_view_deg]])
-    beyond = np.clip((np.eye(2)[[0, 0, 1]] * 15 / blend) @ inputs + ((30 - edges) / (2 * blend) + 0.5), 0, 1)
-    band, mode = np.array([[zone.band, zone.mode] for zone in ZONES]).T
-    poleward = np.array([[-1, 0], [1, -1], [0, 1]])[band] @ beyond[0:2] + (band == 0)[:, None]
-    return poleward * ((2 * mode - 1)[:, None] @ beyond[2:3] + (mode == 0)[:, None])
 
 
 class ZoneGate(lightning.LightningModule):
@@ -60,11 +33,8 @@ class ZoneGate(lightning.LightningModule):
 
     def in_graph(self, graph: Graph, inputs: Tensor, window: Tensor) -> Tensor:
         """``ZoneGate.forward`` in an ONNX graph."""
-        hidden, bias, output = (
-            graph.constant(values.detach(), f"gate.{name}") for name, values in self.named_parameters()
-        )
-        scores = np.exp(MAX_SCORE * np.tanh(output @ np.tanh(hidden @ inputs + bias))) * window
-        return scores / (np.ones((1, len(self.output))) @ scores)
+        stored = (graph.constant(values.detach(), f"gate.{name}") for name, values in self.named_parameters())
+        return GateNetwork(*stored).zone_weights(inputs, window, len(self.output))
 
 
 class Gate(ZoneGate):

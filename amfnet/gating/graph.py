@@ -5,7 +5,7 @@ torch's exporters trace one fixed path, and cannot express routing or the memory
 
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import onnx
@@ -138,19 +138,14 @@ class Tensor(NDArrayOperatorsMixin):
     def transpose(self, *axes: int) -> "Tensor":
         return self.graph("Transpose", self, perm=axes)
 
-    def summed(self) -> "Tensor":
+    def sum(self, axis: Literal[0], keepdims: Literal[True]) -> "Tensor":
         """(row, n) -> (1, n). A matrix product takes a fifth of the time of ReduceSum along this axis."""
         shape = self.graph("Concat", [1], self.graph("Shape", self, end=1), axis=0)
         one = numpy_helper.from_array(np.ones(1, np.float32))
         return self.graph("ConstantOfShape", shape, value=one) @ self
 
-    def as_float(self) -> "Tensor":
+    def astype(self, _: type[np.float32]) -> "Tensor":
         return self.graph("Cast", self, to=onnx.TensorProto.FLOAT)
-
-    def void_outside(self, low: np.ndarray, high: np.ndarray) -> "Tensor":
-        """(1, n): 0 where every row lies within its limits (row, 1), and NaN elsewhere."""
-        passed = np.ones((1, len(low))) @ ((self >= low) & (self <= high)).as_float()
-        return 0 / np.maximum(passed - (len(low) - 0.5), 0)
 
 
 class Affine(NamedTuple):

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfnet.emulator.basis import Bases
+from amfnet.emulator.domain import Familiarity
+from amfnet.emulator.encoding import Encoding
+from amfnet.emulator.features import features_of
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
-from amfnet.experts.encoding import Encoding
-from amfnet.experts.features import features_of
 from amfnet.experts.network import Ensemble
-from amfnet.experts.ozone import Familiarity
 from amfnet.experts.sides import SideNetworks
 from amfnet.gating.gate import Gate
 from amfnet.physics.scenes import Scenes

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from onnx import TensorProto
 
-from amfnet.experts.encoding import Encoding, Scaling
+from amfnet.emulator.encoding import Encoding
+from amfnet.emulator.light import spread_of
 from amfnet.experts.network import Ensemble
 from amfnet.gating.graph import Affine, Graph, Tensor, network
 
@@ -22,12 +23,6 @@ class Expert(NamedTuple):
     bag: Ensemble
     distilled: Ensemble
     entry: Affine  #: from the graph's rows to its networks' inputs
-
-
-def scaled_entry(scaling: Scaling, choice: np.ndarray | None = None) -> Affine:
-    """The map that scales rows, after an optional matrix (column, input) has made the inputs from them."""
-    matrix = np.eye(scaling.mean.size) if choice is None else choice
-    return Affine(matrix / scaling.scale, -scaling.mean / scaling.scale)
 
 
 def members(graph: Graph, rows: Tensor, networks: Ensemble, name: str, entry: Affine) -> Tensor:
@@ -56,7 +51,7 @@ def _routes(graph: Graph, weights: Tensor) -> _Routes:
     size = graph("Cast", graph("Size", weights), to=TensorProto.INT32)
     pairs = graph("Compress", graph("Range", np.int32(0), size, np.int32(1)), used.reshape(-1))
     pairs = graph("Cast", pairs, to=TensorProto.INT64)
-    counts = graph("Cast", graph("ReduceSum", used.as_float(), [1], keepdims=0), to=TensorProto.INT64)
+    counts = graph("Cast", graph("ReduceSum", used.astype(np.float32), [1], keepdims=0), to=TensorProto.INT64)
     scenes = graph("Max", graph("Shape", weights, start=1), [1])  # Mod refuses 0, even with nothing to divide
     scene = graph("Mod", pairs, scenes)
     return _Routes(scene, graph("GatherElements", weights.reshape(-1), pairs).reshape(-1, 1), counts)
@@ -88,8 +83,7 @@ def mixed(
     slow, fast = graph.branch(), graph.branch()
     each = _routed(slow, experts, True, rows, routes)
     mean = each @ (np.tile(np.eye(probe.size), count).T / count)
-    deviations = slow("Gemm", np.kron(np.eye(count) - 1 / count, probe), each, transB=1)
-    spread = np.sqrt(np.full((1, count), 1 / (count - 1)) @ (deviations * deviations))
+    spread = spread_of(slow("Gemm", np.kron(np.eye(count), probe), each, transB=1), count)
     single = _routed(fast, experts, False, rows, routes)
     return graph.choose(Tensor(graph, "bagged"), [mean, spread], [single, fast.adopt(weights)[0:1] * np.nan])
 

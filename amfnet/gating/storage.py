@@ -1,22 +1,20 @@
 """Saving a mixture as one ONNX file, and getting it back from nothing but that file."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import onnx
 import torch
-from onnx import numpy_helper
 
 from amfnet._runtime.files import atomic_path
+from amfnet.emulator.domain import Familiarity
+from amfnet.emulator.encoding import Encoding
 from amfnet.emulator.metadata import Metadata
 from amfnet.emulator.recipe import Network, Recipe, Sides
 from amfnet.emulator.regions import NAMES
+from amfnet.emulator.stored import Stored
 from amfnet.emulator.weights import Weights
-from amfnet.experts.encoding import Encoding
 from amfnet.experts.network import Ensemble
-from amfnet.experts.ozone import Familiarity
 from amfnet.experts.sides import SideNetworks
 from amfnet.experts.stages import Learned
 from amfnet.gating.export import to_graph
@@ -39,45 +37,29 @@ def save_weights(mixture: Mixture, path: Path, rt_version: str) -> None:
         temporary.write_bytes(serialised(to_graph(mixture), strings))
 
 
-def _constants(graph: onnx.GraphProto) -> Iterator[tuple[str, np.ndarray]]:
-    yield from ((tensor.name, numpy_helper.to_array(tensor)) for tensor in graph.initializer)
-    for node in graph.node:
-        for attribute in node.attribute:
-            yield from _constants(attribute.g)
+def _ensemble(stored: Stored, name: str, count: int, shape: Network) -> Ensemble:
+    members = (stored.layers(name, member, shape) for member in range(count))
+    return Ensemble([torch.tensor(np.array(same)) for same in zip(*members, strict=True)], shape.activation)
 
 
-class _Stored:
-    """The named constants and the metadata of an ONNX file."""
+def _gate(stored: Stored, width: int) -> Gate:
+    gate = Gate(width)
+    names = [name for name, _ in gate.named_parameters()]
+    gate.load_state_dict({name: torch.tensor(stored.constant(f"gate.{name}")) for name in names})
+    return gate
 
-    def __init__(self, path: Path) -> None:
-        model = onnx.load(path)
-        self.constants = dict(_constants(model.graph))
-        self.strings = {entry.key: entry.value for entry in model.metadata_props}
 
-    def ensemble(self, name: str, count: int, shape: Network) -> Ensemble:
-        def layer(member: int, index: int) -> np.ndarray:
-            return np.vstack([self.constants[f"{name}.{member}.{index}.{part}"] for part in "wb"])
-
-        layers = [np.array([layer(m, index) for m in range(count)]) for index in range(shape.depth + 1)]
-        return Ensemble([torch.tensor(values) for values in layers], shape.activation)
-
-    def gate(self, width: int) -> Gate:
-        gate = Gate(width)
-        names = [name for name, _ in gate.named_parameters()]
-        gate.load_state_dict({name: torch.tensor(self.constants[f"gate.{name}"]) for name in names})
-        return gate
-
-    def side(self, name: str, shape: Network) -> Learned:
-        encoding = Encoding.from_json(self.strings[f"encoding.{name}"])
-        return Learned(encoding, self.ensemble(f"sides.{name}", 1, shape))
+def _side(stored: Stored, name: str, shape: Network) -> Learned:
+    encoding = Encoding.from_json(stored.strings[f"encoding.{name}"])
+    return Learned(encoding, _ensemble(stored, f"sides.{name}", 1, shape))
 
 
 def load_weights(path: Path) -> Mixture:
     """The trainable mixture in a file of any format."""
-    metadata, stored = Weights.load(path).metadata, _Stored(path)
+    metadata, stored = Weights.load(path).metadata, Stored(path.read_bytes())
     recipe = Recipe.model_validate(metadata.recipe)
-    bags = [stored.ensemble(f"bags.{name}", recipe.bag.members, recipe.network) for name in NAMES]
-    distilled = [stored.ensemble(f"distilled.{name}", 1, recipe.network) for name in NAMES]
+    bags = [_ensemble(stored, f"bags.{name}", recipe.bag.members, recipe.network) for name in NAMES]
+    distilled = [_ensemble(stored, f"distilled.{name}", 1, recipe.network) for name in NAMES]
     if stored.strings["format_version"] == "1":
         old = Format1(stored.strings["encoding"])
         encoding, familiarity = old.encoding(), old.familiarity()
@@ -88,6 +70,8 @@ def load_weights(path: Path) -> Mixture:
     sides = None
     if recipe.wide:
         shapes = recipe.sides or Sides()
-        sides = SideNetworks(stored.side("raman", shapes.raman), stored.side("layer_amf", shapes.layer_amf))
-    gate = stored.gate(recipe.gate.width)
+        sides = SideNetworks(
+            _side(stored, "raman", shapes.raman), _side(stored, "layer_amf", shapes.layer_amf)
+        )
+    gate = _gate(stored, recipe.gate.width)
     return Mixture(recipe, metadata.bases, encoding, familiarity, bags, distilled, gate, sides)

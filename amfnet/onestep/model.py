@@ -1,6 +1,6 @@
 """The one-step model: what its networks see of the inputs, and the range that it was trained on.
 
-Arrays are (quantity, pixel). As in ``experts.features``, the export runs this same code on symbolic tensors.
+Arrays are (quantity, pixel). As in ``emulator.features``, the export runs this same code on symbolic tensors.
 """
 
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amfnet.experts.features import Array, path_factor_of
+from amfnet.emulator.features import Array, path_factor_of
 from amfnet.onestep.inputs import SCALARS, Inputs
 
 #: How far each input may lie beyond the training pairs. Müller et al. extrapolate the age by some months.

@@ -4,14 +4,17 @@ Height is counted as x = ln(floor pressure / pressure), in scale heights above t
 """
 
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline, PPoly
 
 from amfnet.physics.profiles import v7_profile, v7_temperature
 from amfnet.physics.spectra import malicet, scaled_temperature, tabulated_range, visible_ozone_absorption
 from amfnet.physics.window import Window
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 SPAN = Window(310.0, 500.0)
 #: The x of the highest edge: 0.017 hPa over a floor at sea level. Above it the box AMF is held.
@@ -29,11 +32,13 @@ def edges(levels: int) -> np.ndarray:
     return TOP * np.linspace(0, 1, levels) ** 2
 
 
-def through_layers(layer_means: np.ndarray) -> PPoly:
+def through_layers(layer_means: np.ndarray) -> "PPoly":
     """The smooth function of x that has these means (layer, ...) in the layers.
 
     It is the slope of the cubic spline through their running integral: a parabola in each layer.
     """
+    from scipy.interpolate import CubicSpline  # slow to import
+
     x = edges(len(layer_means) + 1)
     integral = np.cumsum(layer_means.T * np.diff(x), axis=-1).T
     return CubicSpline(x, np.insert(integral, 0, 0, axis=0)).derivative()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,6 +13,8 @@ Index = np.ndarray | slice
 @dataclass(frozen=True)
 class Record:
     """A frozen dataclass whose fields are arrays, other records, or None where a quantity is absent."""
+
+    SCENE_AXIS: ClassVar[int] = 0  #: as ``_runtime.fusion.fused.scenes_first`` sets it
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))

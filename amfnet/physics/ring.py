@@ -71,7 +71,7 @@ def powers(incoming_du: np.ndarray) -> np.ndarray:
     """1, x, x^2 and x^3 as (N_TERMS, pixel), for x = E_in / 1000 DU and ``incoming_du`` (pixel,)."""
     scaled = incoming_du / _UNIT_DU
     squared = scaled * scaled
-    return np.array([np.ones_like(scaled), scaled, squared, squared * scaled])
+    return np.stack([np.ones_like(scaled), scaled, squared, squared * scaled])
 
 
 def incoming_slant(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from amfnet.emulator.encoding import Encoding
+from amfnet.emulator.features import features_of
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import STRATA
 from amfnet.experts.dataset import row_weights
-from amfnet.experts.encoding import Encoding
-from amfnet.experts.features import features_of
 from amfnet.experts.network import Ensemble
 from amfnet.physics.scenes import Atmospheres
 from amfnet.rt.sampling import space_filling

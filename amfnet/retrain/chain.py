@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from amfnet.emulator.basis import NODE_325_5, Bases
+from amfnet.emulator.domain import Familiarity
+from amfnet.emulator.features import features_of
 from amfnet.emulator.recipe import Recipe, Sides
 from amfnet.emulator.regions import NAMES, REGIONS, Region
 from amfnet.emulator.weights import WEIGHTS_FILE, Weights
 from amfnet.errors import InputError
 from amfnet.experts.dataset import TEST, TRAINING, Rows, row_weights
-from amfnet.experts.features import features_of
 from amfnet.experts.lightning import Hardware
 from amfnet.experts.network import Ensemble
-from amfnet.experts.ozone import Familiarity, fit_encoding, moved_to, rows_of
+from amfnet.experts.ozone import fit_encoding, moved_to, rows_of
 from amfnet.experts.sides import train_sides
 from amfnet.experts.stages import Stages
 from amfnet.gating.gate import Gate, train_gate

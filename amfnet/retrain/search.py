@@ -17,14 +17,15 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from amfnet._runtime.files import write_text
 from amfnet.emulator.basis import Bases
+from amfnet.emulator.domain import Familiarity
+from amfnet.emulator.encoding import Encoding
 from amfnet.emulator.recipe import Recipe
 from amfnet.emulator.regions import REGIONS
 from amfnet.emulator.weights import Weights
 from amfnet.errors import InputError
 from amfnet.experts.dataset import Rows
-from amfnet.experts.encoding import Encoding
 from amfnet.experts.network import Ensemble
-from amfnet.experts.ozone import Familiarity, fit_encoding
+from amfnet.experts.ozone import fit_encoding
 from amfnet.experts.stages import Stages
 from amfnet.gating.gate import Gate
 from amfnet.gating.mixture import Mixture

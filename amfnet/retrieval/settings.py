@@ -13,6 +13,9 @@ _MAY_NAME_A_FILE = ("climatology", "weights", "slit", "scan_correction", "aprior
                     "stratosphere", "water_vapour")  # fmt: skip
 _ONLY_FOR = {"o3": ("climatology", "scan_correction"), "no2": ("stratosphere", "water_vapour")}
 
+#: In a block, unless its scanlines are set. More would make Python's overhead smaller, and take more memory.
+BLOCK_PIXELS = 8192
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -14,9 +14,7 @@ from amfnet.errors import InputError, warn
 from amfnet.retrieval.fit.radiances import read_block
 from amfnet.retrieval.no2.processor import No2Processor
 from amfnet.retrieval.ozone.processor import OzoneProcessor
-from amfnet.retrieval.settings import Settings
-
-_BLOCK_PIXELS = 8192  # enough to make numpy's overhead small, and few enough to stay in the cache
+from amfnet.retrieval.settings import BLOCK_PIXELS, Settings
 
 
 def _notes(level1: xr.Dataset) -> list[str]:
@@ -30,18 +28,22 @@ def processor_for(settings: Settings) -> OzoneProcessor | No2Processor:
 
 
 def by_blocks(
-    make: Callable[[slice], xr.Dataset], swath: xr.Dataset, settings: Settings, threads: int
+    make: Callable[[slice], xr.Dataset],
+    swath: xr.Dataset,
+    settings: Settings,
+    threads: int,
+    pixels: int = BLOCK_PIXELS,
 ) -> Iterator[xr.Dataset]:
     """``make`` of each block of scanlines, in order. Each thread reads the block that it works on."""
     if threads < 1:
         raise InputError("workers must be 1 or more")
-    size = settings.block_scanlines or max(1, _BLOCK_PIXELS // swath.sizes["ground_pixel"])
+    size = settings.block_scanlines or max(1, pixels // swath.sizes["ground_pixel"])
     # The matrices are far too small for BLAS threads to pay; blocks are shared out instead.
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[xr.Dataset]] = deque()
         for start in range(0, swath.sizes["scanline"], size):
             pending.append(pool.submit(make, slice(start, start + size)))
-            if len(pending) > threads:
+            if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -83,7 +85,7 @@ def retrieve_blocks(level1: xr.Dataset, settings: Settings, threads: int = 1) ->
         every_note = [*notes, *level2.attrs.get("notes", "").splitlines()]
         return level2.assign_attrs(notes="\n".join(every_note)) if every_note else level2
 
-    yield from by_blocks(retrieved, level1, settings, threads)
+    yield from by_blocks(retrieved, level1, settings, threads, swath.block_pixels)
 
 
 def retrieve_swath(level1: xr.Dataset, settings: Settings, threads: int = 1) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""Kernels in an installation that cannot be written to."""
+"""Where the machine code of kernels is kept, and when it is made anew."""
 
 import os
 import subprocess
@@ -30,3 +30,12 @@ def test_a_kernel_runs_where_its_own_folder_takes_no_cache(tmp_path, has_cache_f
     )
     assert printed == "42\n"
     assert any(tmp_path.rglob("*.nbi")) == has_cache_folder
+
+
+def test_a_kernel_is_compiled_anew_when_a_number_from_another_file_changes(tmp_path):
+    (tmp_path / "kernel.py").write_text(
+        "from constants import FACTOR\n" + KERNEL.replace("2 * x", "FACTOR * x")
+    )
+    for factor in (2, 3):
+        (tmp_path / "constants.py").write_text(f"FACTOR = {factor}")
+        assert int(subprocess.check_output([sys.executable, "-B", tmp_path / "kernel.py"])) == 21 * factor

@@ -19,18 +19,20 @@ def _kernel(rows, factor, result):
 
 
 def test_vectors_compute_what_numpy_does():
-    rows, result = np.random.default_rng(0).random((2, 40), np.float32), np.full(40, np.nan, np.float32)
+    rows, result = np.random.default_rng(0).random((2, 80), np.float32), np.full(80, np.nan, np.float32)
     found = _kernel(rows, 0.3, result)
-    first, second = rows[:, 1:33]
-    assert result[1:33] == pytest.approx(np.where(first > 0.5, 2 - 0.3 * first, first * second + 1), rel=1e-6)
-    assert np.isnan(result[0]) and np.isnan(result[33:]).all()
+    first, second = rows[:, 1 : 1 + 2 * LANES]
+    assert result[1 : 1 + 2 * LANES] == pytest.approx(
+        np.where(first > 0.5, 2 - 0.3 * first, first * second + 1), rel=1e-6
+    )
+    assert np.isnan(result[0]) and np.isnan(result[1 + 2 * LANES :]).all()
     assert found == pytest.approx(np.sum(first - second), abs=1e-5)
 
 
-@pytest.mark.parametrize("rows", [np.ones((2, 40), int), np.ones((40, 2), np.float32).T])
+@pytest.mark.parametrize("rows", [np.ones((2, 80), int), np.ones((80, 2), np.float32).T])
 def test_other_types_and_layouts_are_refused(rows):
     with pytest.raises(numba.TypingError):
-        _kernel(rows, 0.3, np.zeros(40, np.float32))
+        _kernel(rows, 0.3, np.zeros(80, np.float32))
 
 
 def test_single_precision_is_widened_on_request_or_by_a_double_vector():
@@ -46,4 +48,4 @@ def test_single_precision_is_widened_on_request_or_by_a_double_vector():
 
 
 def test_padding():
-    assert [padded(size) for size in (0, 1, 16, 17)] == [0, 16, 16, 32]
+    assert [padded(size) for size in (0, 1, 32, 33)] == [0, 32, 32, 64]

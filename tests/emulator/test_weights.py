@@ -7,8 +7,9 @@ import onnxruntime
 import pytest
 
 from amfnet.emulator.basis import WIDE_SPAN
+from amfnet.emulator.engine import BLOCK
 from amfnet.emulator.recipe import Solver
-from amfnet.emulator.weights import BLOCK, Weights
+from amfnet.emulator.weights import Weights
 from amfnet.physics.climatology import layer_factors, seasonal, seasonal_temperature
 from amfnet.physics.profiles import v7_temperature
 from amfnet.rt.atmosphere import Atmosphere

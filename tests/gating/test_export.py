@@ -3,28 +3,41 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from amfnet.emulator.engine import GraphEngine
+from amfnet.emulator.features import FRACTIONS, features_of
 from amfnet.emulator.regions import NAMES, REGIONS
 from amfnet.emulator.weights import Weights
-from amfnet.experts.features import FRACTIONS, features_of
 from amfnet.experts.network import Ensemble
 from amfnet.gating.storage import load_weights, save_weights
 from amfnet.physics.layers import EDGES_HPA
 
 
+@pytest.fixture(params=["fused", "graph"])
+def load(request):
+    """Opens a file of weights with each engine in turn."""
+
+    def by_the_graph(path=None):
+        return GraphEngine(Weights.load(path).path.read_bytes(), path)
+
+    return Weights.load if request.param == "fused" else by_the_graph
+
+
 @pytest.mark.parametrize("bagged", [False, True])
-def test_onnx_matches_torch(mixture, scenes, bagged):
-    exported = Weights.load().opinions(scenes, bagged).amf.T
+def test_onnx_matches_torch(load, mixture, scenes, bagged):
+    exported = load().opinions(scenes, bagged).amf.T
     assert exported == pytest.approx(mixture.amf(scenes, bagged), rel=1e-5)
 
 
 @pytest.mark.parametrize("activation", ["tanh", "gelu"])
-def test_other_activations_export_too(mixture, scenes, tmp_path, activation):
+def test_other_activations_export_too(load, mixture, scenes, tmp_path, activation):
+    network = mixture.recipe.network.model_copy(update={"activation": activation})
     other = replace(
         mixture,
+        recipe=mixture.recipe.model_copy(update={"network": network}),
         distilled=[Ensemble([0.5 * layer for layer in e.layers], activation) for e in mixture.distilled],
     )
     save_weights(other, tmp_path / "w.onnx", "")
-    exported = Weights.load(tmp_path / "w.onnx").light(scenes).amf.T
+    exported = load(tmp_path / "w.onnx").light(scenes).amf.T
     assert exported == pytest.approx(other.amf(scenes), rel=1e-5)
 
 
@@ -61,7 +74,7 @@ def test_gate_weights_are_a_partition_of_one_inside_each_expert_s_training_regio
             assert low <= used.min() and used.max() <= high
 
 
-def test_only_the_experts_needed_are_evaluated(mixture, scenes, tmp_path):
+def test_only_the_experts_needed_are_evaluated(load, mixture, scenes, tmp_path):
     """An expert of NaNs spoils exactly the scenes that give it weight: 0 x NaN would spoil them all."""
     index = NAMES.index("mid_rural_wide")
     distilled = list(mixture.distilled)
@@ -69,14 +82,14 @@ def test_only_the_experts_needed_are_evaluated(mixture, scenes, tmp_path):
         [layer * np.nan for layer in distilled[index].layers], distilled[index].activation
     )
     save_weights(replace(mixture, distilled=distilled), tmp_path / "w.onnx", "")
-    found = Weights.load(tmp_path / "w.onnx").opinions(scenes, bagged=False)
+    found = load(tmp_path / "w.onnx").opinions(scenes, bagged=False)
     amf, weights = found.amf, found.gate_weights
     assert np.array_equal(np.isnan(amf[0]), weights[index] > 0)
     assert 0 < np.isnan(amf[0]).mean() < 0.3
 
 
-def test_the_side_networks_match_torch(mixture, scenes):
-    light, found = Weights.load().spectrum(scenes, jacobians=True), features_of(scenes)
+def test_the_side_networks_match_torch(load, mixture, scenes):
+    light, found = load().spectrum(scenes, jacobians=True), features_of(scenes)
     raman, layer_amf = (side.predict(found.inputs.T).T for side in mixture.sides)
     np.testing.assert_allclose(light.raman_share, np.exp(raman), rtol=2e-5)
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from amfnet.emulator.domain import void_outside
+from amfnet.emulator.features import above_floor, v7_layers, v7_terms
 from amfnet.emulator.onnx_file import open_session
-from amfnet.experts.features import above_floor, v7_layers, v7_terms
 from amfnet.gating.graph import Graph, serialised
 from amfnet.physics.layers import profile_above
 from amfnet.physics.profiles import v7_profile, v7_temperature
@@ -35,13 +36,13 @@ def test_arithmetic(function):
 @pytest.mark.parametrize("shape", [(1, 37), (11, 37), (11, 0)])
 def test_rows_are_summed_however_many_they_are(shape):
     values = np.random.default_rng(1).random(shape)
-    summed = through_onnx(lambda x: x.summed(), values)
+    summed = through_onnx(lambda x: x.sum(axis=0, keepdims=True), values)
     assert summed == pytest.approx(values.sum(axis=0, keepdims=True), rel=1e-6)
 
 
 def test_a_scene_is_void_if_any_row_is_outside_its_limits():
     values = np.array([[0, 1, -0.1, 0.5, np.nan, 0.5], [2, 3, 2.5, 3.1, 2.5, np.inf]])
-    void = through_onnx(lambda x: x.void_outside(np.array([[0], [2]]), np.array([[1], [3]])), values)
+    void = through_onnx(lambda x: void_outside(x, np.array([[0], [2]]), np.array([[1], [3]])), values)
     np.testing.assert_array_equal(void, [[0, 0, np.nan, np.nan, np.nan, np.nan]])
 
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from amfnet.data.text.header import Column
 from amfnet.data.text.matrix import read_matrix
@@ -25,6 +24,8 @@ def read_water_vapour(path: str | Path, grid: Window) -> Absorber:
     The lines are narrower than the steps of ``grid``, so each step gets their mean. Beyond the table's ends
     there is no absorption.
     """
+    from scipy.integrate import cumulative_trapezoid  # slow to import
+
     matrix = read_matrix(path, _LEAST_ROWS, "a cross section")
     if matrix.values.shape[1] != 2:
         raise InputError(f"{path}: has {matrix.values.shape[1]} columns of numbers, not wavelength and cm2")

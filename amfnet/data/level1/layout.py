@@ -1,5 +1,6 @@
 """The level-1 layout, and the check that brings a Dataset into it."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from amfnet.data import units
 from amfnet.data.level1.flux import match_flux_units
-from amfnet.data.netcdf.lazy import Key, lazy_variable, spread
+from amfnet.data.netcdf.lazy import Key, lazy_variable, part_of, reader_of, spread
 from amfnet.data.netcdf.limits import check_sizes
 from amfnet.data.netcdf.source import without_fills
 from amfnet.data.netcdf.times import decode_time
@@ -123,14 +124,32 @@ def _check_layers(profile: xr.Variable, source: object) -> None:
         )
 
 
+@dataclass(frozen=True)
+class _Conforming:
+    """Reads a part of a variable as the layout has it. However often level 1 is checked, once is enough."""
+
+    variable: xr.Variable
+    sizes: dict[str, int]
+    dtype: np.dtype
+    fills: list[float]
+
+    def __call__(self, key: Key) -> np.ndarray:
+        parts, own_dims = dict(zip(self.sizes, key, strict=True)), tuple(map(str, self.variable.dims))
+        values = part_of(self.variable, tuple(parts[dim] for dim in own_dims))
+        if own_dims != tuple(self.sizes):
+            shape = {dim: len(range(size)[parts[dim]]) for dim, size in self.sizes.items()}
+            values = xr.Variable(own_dims, values).set_dims(shape).values
+        values = without_fills(values.astype(self.dtype, order="C"))
+        return np.where(np.isin(values, self.fills), np.nan, values) if self.fills else values
+
+
 def _conform(name: str, variable: xr.Variable, sizes: dict[str, int], source: object) -> xr.Variable:
     """A variable with the layout's dimensions, as floats with NaN for fills."""
     dims, kind = VARIABLES[name]
     if variable.dtype.kind not in "biuf":
         raise InputError(f"{source}: {name} does not hold numbers")
-    variable = variable.isel(
-        {dim: 0 for dim, size in variable.sizes.items() if size == 1 and dim not in dims}
-    )
+    if spare := {dim: 0 for dim, size in variable.sizes.items() if size == 1 and dim not in dims}:
+        variable = variable.isel(spare)
     if not set(variable.dims) <= set(dims):
         found = ", ".join(map(str, variable.dims))
         raise InputError(f"{source}: {name} has dimensions ({found}), not ({', '.join(dims)})")
@@ -144,14 +163,18 @@ def _conform(name: str, variable: xr.Variable, sizes: dict[str, int], source: ob
         attrs.setdefault("units", units.UNITS[kind][0])
     dtype = np.result_type(variable.dtype, np.float32 if "scanline" in dims else np.float64)
 
-    def read(key: Key) -> np.ndarray:
-        parts = dict(zip(dims, key, strict=True))
-        part = variable[tuple(parts[str(dim)] for dim in variable.dims)].compute()
-        shape = {dim: len(range(sizes[dim])[parts[dim]]) for dim in dims}
-        values = without_fills(part.set_dims(shape).values.astype(dtype, order="C"))
-        return np.where(np.isin(values, fills), np.nan, values) if fills else values
-
-    conformed = lazy_variable(dims, [sizes[dim] for dim in dims], dtype, read, **attrs)
+    shape = {dim: sizes[dim] for dim in dims}
+    if (
+        isinstance(reader_of(variable), _Conforming)
+        and list(variable.sizes.items()) == list(shape.items())
+        and not fills
+    ):
+        conformed = variable.copy(deep=False)
+        conformed.attrs = attrs
+    else:
+        conformed = lazy_variable(
+            dims, list(shape.values()), dtype, _Conforming(variable, shape, dtype, fills), **attrs
+        )
     return conformed if "scanline" in dims else conformed.load()
 
 

@@ -16,7 +16,7 @@ Key = tuple[slice, ...]
 
 class _LazyArray(BackendArray):
     def __init__(self, shape: Sequence[int], dtype: Any, read: Callable[[Key], np.ndarray]) -> None:
-        self.shape, self.dtype, self._read = tuple(shape), np.dtype(dtype), read
+        self.shape, self.dtype, self.read = tuple(shape), np.dtype(dtype), read
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         if isinstance(key, indexing.BasicIndexer):  # xarray's adapter fails on an empty reversed slice.
@@ -35,7 +35,7 @@ class _LazyArray(BackendArray):
         shape = [len(part) for part in picked if isinstance(part, range)]
         if 0 in shape:
             return np.empty(shape, self.dtype)
-        values = self._read(tuple(slice(span.start, span[-1] + 1, span.step) for span in spans))
+        values = self.read(tuple(slice(span.start, span[-1] + 1, span.step) for span in spans))
         return np.asarray(values, self.dtype).reshape(shape)
 
 
@@ -45,6 +45,26 @@ def lazy_variable(
     """A variable that calls ``read``, with one ascending slice for each dimension, when values are needed."""
     array: Any = indexing.LazilyIndexedArray(_LazyArray(shape, dtype, read))
     return xr.Variable(tuple(dims), indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array)), attrs)
+
+
+def reader_of(variable: xr.Variable) -> Callable[[Key], np.ndarray] | None:
+    """The ``read`` of a ``lazy_variable``; None for any other, and once it is indexed, loaded or changed."""
+    array: Any = variable._data
+    for wrapper in (indexing.MemoryCachedArray, indexing.CopyOnWriteArray):
+        array = array.array if isinstance(array, wrapper) else None
+    if type(array) is not indexing.LazilyIndexedArray or not isinstance(array.array, _LazyArray):
+        return None
+    sizes = zip(array.key.tuple, array.array.shape, strict=True)
+    whole = all(isinstance(part, slice) and range(size)[part] == range(size) for part, size in sizes)
+    return array.array.read if whole else None
+
+
+def part_of(variable: xr.Variable, key: Key) -> np.ndarray:
+    """``variable[key].values``. xarray's own way to a lazy variable takes longer than many a read."""
+    if read := reader_of(variable):
+        shape = [len(range(size)[part]) for part, size in zip(key, variable.shape, strict=True)]
+        return np.asarray(read(key), variable.dtype).reshape(shape)
+    return variable[key].compute().values
 
 
 def derived(function: Callable[..., np.ndarray], *inputs: xr.Variable, **attrs: Any) -> xr.Variable:
@@ -64,7 +84,7 @@ def derived(function: Callable[..., np.ndarray], *inputs: xr.Variable, **attrs: 
         parts = dict(zip(first.dims, key, strict=True))
         blocks = []
         for variable in inputs:
-            block = variable[tuple(parts[dim] for dim in variable.dims)].values
+            block = part_of(variable, tuple(parts[dim] for dim in variable.dims))
             lacking = [axis for axis, dim in enumerate(first.dims) if dim not in variable.dims]
             blocks.append(np.expand_dims(block, lacking))
         return function(*blocks)
@@ -78,7 +98,7 @@ def remembered(variable: xr.Variable) -> xr.Variable:
 
     def read(key: Key) -> np.ndarray:
         if getattr(latest, "key", None) != key:
-            latest.values, latest.key = variable[key].values, key
+            latest.values, latest.key = part_of(variable, key), key
         return latest.values.copy()
 
     return lazy_variable(variable.dims, variable.shape, variable.dtype, read, **variable.attrs)

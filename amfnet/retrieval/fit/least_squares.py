@@ -9,15 +9,16 @@ spectrum. For each channel they are known as power series in d. Gauss-Newton ste
 
     step = (J' W J)^-1 J' W (y - model)
 
-Everything is float32, which the orthonormal terms allow, and inner loops take 16 channels at a time.
+Everything is float32, which the orthonormal terms allow, and inner loops take a vector of channels at a time.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from amfnet._runtime.compiled import compiled, step
+from amfnet._runtime.linear import combined, copy, dot, floats
 from amfnet._runtime.vectors import LANES, aligned, load, padded, store, total, where_greater, zero
 
 SERIES_TERMS = 11  # powers 0 to 10, which follow a slit of 0.27 nm to 1e-4
@@ -105,37 +106,10 @@ class _Work(NamedTuple):
 
 
 @step
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    """Between a padded array and one that is not, but holds at least one vector."""
-    size = min(source.size, target.size)
-    for i in range(0, size, LANES):
-        start = min(i, size - LANES)
-        store(load(source, start), target, start)
-
-
-@step
-def _sum(factors: np.ndarray, rows: np.ndarray, start: int, stop: int, i: int) -> Any:
-    """The vector at i of factors[start:stop] @ rows[start:stop]."""
-    result = zero()
-    for k in range(start, stop):
-        result += factors[k] * load(rows, k, i)
-    return result
-
-
-@step
-def _dot(rows: np.ndarray, k: int, other: np.ndarray) -> np.float32:
-    """rows[k] @ other."""
-    products = zero()
-    for i in range(0, other.size, LANES):
-        products += load(rows, k, i) * load(other, i)
-    return total(products)
-
-
-@step
 def _times(factors: np.ndarray, rows: np.ndarray, product: np.ndarray) -> None:
     """product = factors @ rows. Factors may be padded, or leave out trailing zeros."""
     for i in range(0, product.size, LANES):
-        store(_sum(factors, rows, 0, min(factors.size, len(rows)), i), product, i)
+        store(combined(factors, rows, 0, min(factors.size, len(rows)), i), product, i)
 
 
 @step
@@ -183,14 +157,14 @@ def _linearise(work: _Work, position: np.ndarray) -> None:
     for i in range(0, position.size, LANES):
         for k in range(terms):
             store(load(work.terms, k, i), jacobian, k, i)
-        by_shift = load(work.slopes, terms, i) + _sum(work.unknowns, work.slopes, 0, terms, i)
+        by_shift = load(work.slopes, terms, i) + combined(work.unknowns, work.slopes, 0, terms, i)
         store(by_shift, jacobian, size - 2, i)
         store(by_shift * load(position, i), jacobian, size - 1, i)
     for k in range(size):
         for i in range(0, position.size, LANES):
             store(load(jacobian, k, i) * load(work.weights, i), work.spare, i)
         for j in range(k + 1):
-            normal[k, j] = normal[j, k] = -_dot(jacobian, j, work.spare)
+            normal[k, j] = normal[j, k] = -dot(jacobian, j, work.spare)
         normal[k, k] -= _RIDGE
     _sweep(normal, work.change)
 
@@ -200,15 +174,15 @@ def _find_step(work: _Work) -> None:
     """One Gauss-Newton step, ``work.change``, and the residual that it should leave."""
     terms, size, unknowns, jacobian = len(work.terms) - 1, len(work.jacobian), work.unknowns, work.jacobian
     for i in range(0, work.y.size, LANES):
-        absorbed = load(work.terms, terms, i) + _sum(unknowns, work.terms, 0, terms, i)
-        residual = load(work.y, i) - absorbed - _sum(unknowns, jacobian, terms, size - 2, i)
+        absorbed = load(work.terms, terms, i) + combined(unknowns, work.terms, 0, terms, i)
+        residual = load(work.y, i) - absorbed - combined(unknowns, jacobian, terms, size - 2, i)
         store(residual, work.residual, i)
         store(residual * load(work.weights, i), work.spare, i)
     for k in range(size):
-        work.products[k] = _dot(jacobian, k, work.spare)
+        work.products[k] = dot(jacobian, k, work.spare)
     _times(work.products, work.inverse, work.change)
     for i in range(0, work.y.size, LANES):
-        store(load(work.residual, i) - _sum(work.change, jacobian, 0, size, i), work.residual, i)
+        store(load(work.residual, i) - combined(work.change, jacobian, 0, size, i), work.residual, i)
 
 
 @step
@@ -257,7 +231,7 @@ def _spread(jacobian: np.ndarray, inverse: np.ndarray, spread: np.ndarray) -> No
     for i in range(0, spread.size, LANES):
         variance = zero()
         for k in range(len(jacobian)):
-            variance += load(jacobian, k, i) * _sum(inverse[k], jacobian, 0, len(jacobian), i)
+            variance += load(jacobian, k, i) * combined(inverse[k], jacobian, 0, len(jacobian), i)
         store(variance, spread, i)
 
 
@@ -268,18 +242,18 @@ def _solve(model: Model, pixels: Pixels, work: _Work, found: Solution) -> None:
     for p in range(len(pixels.row)):
         row = pixels.row[p]
         series, position = model.series[row], model.position[row]
-        _copy(pixels.values[p], work.y)
-        _copy(pixels.weights[p], work.weights)
+        copy(pixels.values[p], work.y)
+        copy(pixels.weights[p], work.weights)
         # The terms are orthonormal, so their products with y are an unweighted fit to start from.
         for k in range(size - 2):
-            _copy(series[k, 0] if k < terms else model.polynomial[row, k - terms], jacobian[k])
-            unknowns[k] = _dot(jacobian, k, work.y)
+            copy(series[k, 0] if k < terms else model.polynomial[row, k - terms], jacobian[k])
+            unknowns[k] = dot(jacobian, k, work.y)
 
         shift, squeeze, found.settled[p], unshifted = _converge(work, series, position, pixels.known_shift[p])
         found.registration[p, 0], found.registration[p, 1] = shift, squeeze
         statistics = _statistics(work.weights, work.residual)
         found.channels[p], found.total_weight[p], found.chi_squared[p], found.rms[p] = statistics
-        _copy(work.residual, found.residual[p])
+        copy(work.residual, found.residual[p])
         for k in range(terms):
             to_amount = model.to_amounts[row, k]
             _times(to_amount, work.inverse, work.change)
@@ -288,25 +262,25 @@ def _solve(model: Model, pixels: Pixels, work: _Work, found: Solution) -> None:
                 found.variances[p, k] += to_amount[j] * work.change[j]
         if len(found.spread):
             _spread(jacobian, work.inverse, spare)
-            _copy(spare, found.spread[p])
+            copy(spare, found.spread[p])
 
         if not unshifted:  # The rest is for modelled spectra, which have no shift.
             _evaluate(series, position, _ZERO, _ZERO, work.terms, work.slopes)
             _linearise(work, position)
         _times(unknowns[: size - 2], jacobian, spare)
-        _copy(spare, found.unshifted[p])
+        copy(spare, found.unshifted[p])
         for k in range(2):  # The gain of a' x is W J (J' W J)^-1 a.
             _times(model.to_amounts[row, terms - 1 if k else 0], work.inverse, work.change)
             for i in range(0, spare.size, LANES):
-                store(load(work.weights, i) * _sum(work.change, jacobian, 0, size, i), spare, i)
-            _copy(spare, found.gains[p, k])
+                store(load(work.weights, i) * combined(work.change, jacobian, 0, size, i), spare, i)
+            copy(spare, found.gains[p, k])
 
 
 def solve(model: Model, pixels: Pixels, *, spread: bool = False) -> Solution:
     """Fit each pixel. ``spread`` asks for that field of the solution."""
     (count, channels), terms, width = pixels.values.shape, model.to_amounts.shape[1], model.position.shape[1]
     size = model.unknowns
-    if not LANES <= channels <= width == padded(width):  # The kernel would reach beyond its arrays.
+    if not channels <= width == padded(width):  # The kernel would reach beyond its arrays.
         raise ValueError(f"spectra of {channels} channels do not suit a model of {width}")
     work = _Work(
         unknowns=aligned(padded(size)),
@@ -335,7 +309,5 @@ def solve(model: Model, pixels: Pixels, *, spread: bool = False) -> Solution:
         gains=aligned(count, 2, channels),
         spread=aligned(count if spread else 0, channels),
     )
-    # One set of types and layouts, so that the kernel is compiled once.
-    floats = (np.require(values, np.float32, ["C", "W"]) for values in pixels[1:])
-    _solve(model, Pixels(np.require(pixels.row, np.intp, ["C", "W"]), *floats), work, found)
+    _solve(model, Pixels(np.require(pixels.row, np.intp, ["C", "W"]), *map(floats, pixels[1:])), work, found)
     return found

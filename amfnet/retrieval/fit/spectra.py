@@ -1,9 +1,14 @@
 """From raw radiances to what a fit takes: their logarithms and weights, on the detector row's own grid."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from amfnet._runtime.compiled import compiled
+from amfnet._runtime.elementary import log
+from amfnet._runtime.linear import copy, floats, maximum
+from amfnet._runtime.vectors import LANES, absolute, aligned, load, padded, store, total, where_greater, zero
 from amfnet.physics.records import Record
 
 LEAST_GOOD_SHARE = 0.7  # of a row's channels; with fewer a pixel is not fitted
@@ -19,38 +24,82 @@ class Spectra(Record):
     noise_stated: np.ndarray  #: (row, scanline): the weights are inverse variances; else they are all 1
 
 
-def _count(mask: np.ndarray) -> np.ndarray:
-    """Along the last axis; several times as fast as numpy's own ways."""
-    return np.einsum("...c->...", mask.view(np.uint8), dtype=np.uint16)
-
-
 def clipped(signal: np.ndarray) -> np.ndarray:
     """The mask (..., channel) of saturated channels: those that share a spectrum's highest value."""
     highest = signal == np.fmax.reduce(signal, axis=-1, keepdims=True)
-    highest[_count(highest) < 2] = False
+    highest[np.count_nonzero(highest, axis=-1) < 2] = False
     return highest
 
 
+@compiled
+def _logarithms(
+    radiance: np.ndarray,
+    noise: np.ndarray,
+    per_reference: np.ndarray,
+    work: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+    stated: np.ndarray,
+) -> None:
+    """Radiance and noise are (scanline, row, channel), and ``noise`` has no scanlines if there is none."""
+    light, sigma, logarithms, is_good = work[0], work[1], work[2], work[3]
+    for line in range(radiance.shape[0]):
+        for row in range(radiance.shape[1]):
+            copy(radiance[line, row], light)
+            if len(noise):
+                copy(noise[line, row], sigma)
+            highest, below_highest = maximum(light), zero()
+            for i in range(0, light.size, LANES):
+                below_highest += where_greater(
+                    highest, where_greater(load(light, i), 0, load(light, i), 0), 1, 0
+                )
+            ceiling = highest if light.size - total(below_highest) > 1 else np.float32(math.inf)
+
+            good = known = zero()
+            for i in range(0, light.size, LANES):
+                # Dividing first keeps the logarithm small, where float32 is fine enough.
+                logarithm = log(load(light, i) * load(per_reference, row, i))
+                sound = where_greater(
+                    math.inf, absolute(logarithm), where_greater(ceiling, load(light, i), 1, 0), 0
+                )
+                ratio = load(light, i) / load(sigma, i)
+                weight = where_greater(_GREATEST_WEIGHT, ratio * ratio, ratio * ratio * sound, 0)
+                weight = where_greater(ratio, 0, weight, 0)
+                good, known = good + sound, known + where_greater(weight, 0, 1, 0)
+                store(logarithm, logarithms, i)
+                store(sound, is_good, i)
+                store(weight, work, 4, i)
+            stated[row, line] = len(noise) > 0 and total(known) >= LEAST_GOOD_SHARE * total(good)
+            own_weights = work[4] if stated[row, line] else is_good
+            for i in range(0, light.size, LANES):
+                store(where_greater(load(own_weights, i), 0, load(logarithms, i), 0), logarithms, i)
+            copy(logarithms, values[row, line])
+            copy(own_weights, weights[row, line])
+
+
 def log_spectra(
-    radiance: np.ndarray, noise: np.ndarray | None, log_reference: np.ndarray, fitted: np.ndarray
+    radiance: np.ndarray,
+    noise: np.ndarray | None,
+    log_reference: np.ndarray,
+    fitted: np.ndarray,
+    pad: bool = False,
 ) -> Spectra:
     """Radiance and its noise are (row, scanline, channel), in one unit. The others are (row, channel).
 
-    A channel is left out if it is not ``fitted``, not positive and finite, or clipped; and, in a spectrum
-    with usable noise, if it has none.
+    A channel is left out if it is not ``fitted``, not positive and finite, or ``clipped``; and, in a spectrum
+    with usable noise, if it has none. With ``pad``, more such channels fill the last vector.
     """
+    rows, scanlines, channels = radiance.shape
+    if noise is not None and noise.shape != radiance.shape:  # The kernel would reach beyond it.
+        raise ValueError(f"noise of shape {noise.shape} does not suit spectra of {radiance.shape}")
+    per_reference = aligned(rows, padded(channels))
     with np.errstate(all="ignore"):
-        # Dividing first keeps the logarithm small, where float32 is fine enough.
-        values = np.log(radiance * np.exp(-log_reference)[:, None], dtype=np.float32, order="C")
-        good = np.isfinite(values) & fitted[:, None] & ~clipped(radiance)
-        stated, weights = np.zeros(good.shape[:2], bool), np.empty_like(values)
-        if noise is not None:
-            np.square(np.divide(radiance, noise, out=weights), out=weights)
-            known = good & (weights < _GREATEST_WEIGHT) & (weights > 0) & (noise > 0)
-            stated = _count(known) >= LEAST_GOOD_SHARE * _count(good)
-            known[~stated] = good[~stated]
-            good = known
-    weights[~stated] = 1
-    left_out = ~good
-    values[left_out] = weights[left_out] = 0
+        per_reference[:, :channels] = np.where(fitted, np.exp(-log_reference), 0)
+        light = floats(radiance.swapaxes(0, 1))
+        sigma = light[:0] if noise is None else floats(noise.swapaxes(0, 1))
+    values, weights = (
+        aligned(rows, scanlines, padded(channels) if pad else channels, zeroed=False) for _ in range(2)
+    )
+    stated = np.zeros((rows, scanlines), bool)
+    _logarithms(light, sigma, per_reference, aligned(5, padded(channels)), values, weights, stated)
     return Spectra(values, weights, stated)

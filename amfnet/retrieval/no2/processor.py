@@ -36,7 +36,7 @@ from amfnet.retrieval.no2.inputs import No2Inputs, SwathInputs
 from amfnet.retrieval.no2.results import Fields, among_all, level2_fields, worth_trying
 from amfnet.retrieval.no2.slant import REFLECTANCE_BAND, No2Fit, SlantNo2, no2_setup
 from amfnet.retrieval.pixels import ASSUMPTIONS, DEFAULT_CLOUD_LEVEL, GivenPixels, Pixels, complete
-from amfnet.retrieval.settings import Settings
+from amfnet.retrieval.settings import BLOCK_PIXELS, Settings
 from amfnet.retrieval.user_fields import Places, SwathFields
 
 #: NO2's bands are some 0.003 deep. A fit is poor if its residual exceeds that, plus twice the stated noise.
@@ -82,6 +82,7 @@ class No2Swath:
         _log.info("assumptions: %s", self._attributes["assumptions"])
         #: The spectral channels of level 1 that a block must hold.
         self.channels = self._calibration.channels
+        self.block_pixels = BLOCK_PIXELS
 
     def retrieve(self, block: xr.Dataset) -> xr.Dataset:
         """Level 2 for some scanlines of level 1."""

@@ -13,9 +13,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
+from amfnet._runtime.fusion.fused import fused_method
+from amfnet._runtime.fusion.tracing import contracted
 from amfnet.emulator.basis import NODE_325_0, NODE_325_5
+from amfnet.emulator.light import FloorLight
 from amfnet.emulator.short_spectrum import ShortSpectrum, sample_scenes
-from amfnet.emulator.weights import FloorLight, Weights
+from amfnet.emulator.weights import Weights
 from amfnet.physics import ring
 from amfnet.physics.scenes import Scenes
 from amfnet.physics.slit import TabulatedSlit
@@ -57,7 +60,7 @@ class Modelled(NamedTuple):
 
 def _fitted(gain: np.ndarray, features: np.ndarray) -> np.ndarray:
     """What each pixel's fit finds in its spectrum: gain (pixel, feature) . features (feature, pixel)."""
-    return np.einsum("pf,fp->p", gain, features)
+    return contracted(gain.T, features)
 
 
 def _mixed(cloud_fraction: np.ndarray, floors: Floors) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +71,10 @@ def _mixed(cloud_fraction: np.ndarray, floors: Floors) -> tuple[np.ndarray, np.n
 
 
 class Algorithm(ABC):
-    """To add one, derive from this class and list it in ``vertical.ALGORITHMS``."""
+    """To add one, derive from this class and list it in ``vertical.ALGORITHMS``.
+
+    The error budget fuses ``model``, so that keeps to what ``_runtime.fusion`` takes.
+    """
 
     name: ClassVar[str]
     default_climatology: ClassVar[str]
@@ -79,9 +85,11 @@ class Algorithm(ABC):
 
     def floors(self, pixels: Pixels, profile_du: np.ndarray) -> Floors:
         """The light of ground and cloud under these profiles (pixel, layer)."""
-        return Floors(
-            self.weights.light(pixels.clear(profile_du)), self.weights.light(pixels.overcast(profile_du))
-        )
+        return self.weights.fused(self._floors, pixels, profile_du.T)
+
+    def _floors(self, pixels: Pixels, layers_du: np.ndarray) -> Floors:
+        light, profile_du = self.weights.light, layers_du.T
+        return Floors(light(pixels.clear(profile_du)), light(pixels.overcast(profile_du)))
 
     def light_where(self, changed: np.ndarray, scenes: Scenes, light: FloorLight) -> FloorLight:
         """The light of the scenes in the mask ``changed``, and ``light`` for the others."""
@@ -90,6 +98,7 @@ class Algorithm(ABC):
         which = np.flatnonzero(changed)
         return light_updated(light, which, self.weights.light(scenes[which])) if which.size else light
 
+    @fused_method
     def brightness(self, reflectance: Reflectance, light: FloorLight) -> np.ndarray:
         """One floor's radiance over irradiance (pixel,) in sr-1, in the channels of the reflectance."""
         structure = _fitted(reflectance.gain, self.short.features(light.log_radiance))
@@ -116,10 +125,12 @@ class Spectral(Algorithm):
     name = "spectral"
     default_climatology = "seasonal"
 
+    @fused_method
     def amf(self, measured: SlantColumns, light: FloorLight) -> np.ndarray:
         """A = fit(ln I) / V: the slant column fitted to the floor's spectrum, over the column above it."""
         return _fitted(measured.slant_gain, self.short.features(light.log_radiance)) / light.column_du
 
+    @fused_method
     def model(self, pixels: Pixels, measured: SlantColumns, floors: Floors) -> Modelled:
         """E = fit(ln I) + s fit(filling-in), in DU.
 

@@ -8,6 +8,13 @@ from amfnet.retrieval.ozone.slant import Reflectance
 from amfnet.retrieval.pixels import HIDDEN_GROUND, Pixels
 
 
+def _brightnesses(
+    scenes: Scenes, algorithm: Algorithm, reflectance: Reflectance, albedos: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, ...]:
+    lights = (algorithm.weights.light(scenes.replace(albedo=albedo)) for albedo in albedos)
+    return tuple(algorithm.brightness(reflectance, light) for light in lights)
+
+
 def matching_albedo(
     algorithm: Algorithm,
     scenes: Scenes,
@@ -22,16 +29,16 @@ def matching_albedo(
     albedo, if the caller has it.
     """
 
-    def brightness(albedo: np.ndarray) -> np.ndarray:
-        return algorithm.brightness(reflectance, algorithm.weights.light(scenes.replace(albedo=albedo)))
-
     low, high = np.array(algorithm.weights.domain["albedo"], np.float32)
     middle, first = (low + high) / 2, scenes.albedo
     # Of the darkest, the middle and the brightest albedo, the scene's own stands for the nearest.
     second = np.where(first < (low + middle) / 2, middle, low)
     third = np.where(first > (middle + high) / 2, middle, high)
-    at_first = brightness(first) if own is None else own
-    at_second, at_third = brightness(second), brightness(third)
+    albedos = (first, second, third) if own is None else (second, third)
+    *lit, at_second, at_third = algorithm.weights.fused(
+        _brightnesses, scenes, algorithm, reflectance, albedos
+    )
+    at_first = lit[0] if own is None else own
 
     from_first = (radiance - at_first) * (at_third - at_second) * (third - first)
     from_second = (at_second - radiance) * (at_third - at_first) * (third - second)

@@ -19,7 +19,7 @@ from amfnet.retrieval.fit_fields import fit_fields
 from amfnet.retrieval.ozone.slant import OzoneFit, SlantColumns
 from amfnet.retrieval.ozone.vertical import JointInput, Method, ozone_columns
 from amfnet.retrieval.pixels import ASSUMPTIONS, GivenPixels, complete
-from amfnet.retrieval.settings import Settings
+from amfnet.retrieval.settings import BLOCK_PIXELS, Settings
 from amfnet.retrieval.user_fields import UserFields
 
 _PLAUSIBLE_TEMPERATURE_K = (160.0, 310.0)  # the ozone layer's own range, and some 25 K for noise
@@ -58,6 +58,7 @@ class OzoneSwath:
         needed = [self._calibration.channels] + ([self._joint.channels] if self._joint else [])
         #: The spectral channels of level 1 that a block must hold.
         self.channels = slice(min(part.start for part in needed), max(part.stop for part in needed))
+        self.block_pixels = BLOCK_PIXELS if self._joint else 3 * BLOCK_PIXELS // 2  # in about the same memory
 
     def retrieve(self, block: xr.Dataset) -> xr.Dataset:
         """Level 2 for some scanlines of level 1."""
@@ -65,27 +66,32 @@ class OzoneSwath:
         pixels, flags = complete(given, self._method.algorithm.weights.domain)
         pixels = self._user_fields.with_apriori(pixels, block)
 
-        fit, measured = self._slant_columns(block)
-        flags |= self._fit_flags(fit, measured)
-        joint = None
-        if self._joint:
-            joint = JointInput(
-                self._joint, self._joint.spectra(self._radiances(block, self._joint.channels), fit)
-            )
+        measured, flags, fields, joint = self._fitted(block, flags)
+        block = block.drop_dims("spectral_channel")  # The spectra take much memory.
         columns = ozone_columns(self._method, pixels, measured, flags, joint)
-
-        temperature_k = measured.temperature_k
         if (of_joint := columns.ozone_effective_temperature) is not None:
-            temperature_k = np.where(np.isnan(of_joint), temperature_k, of_joint)
-        of_the_fit = {
+            of_doas = fields["ozone_effective_temperature"]
+            fields["ozone_effective_temperature"] = np.where(np.isnan(of_joint), of_doas, of_joint)
+        return build_level2(block, dict(sorted((columns.arrays() | fields).items())), self._attributes)
+
+    def _fitted(
+        self, block: xr.Dataset, flags: np.ndarray
+    ) -> tuple[SlantColumns, np.ndarray, dict[str, np.ndarray], JointInput | None]:
+        """All that is taken from the spectra: with the DOAS fit's flags added, and its level-2 fields."""
+        fit, measured = self._slant_columns(block)
+        flags = flags | self._fit_flags(fit, measured)
+        of_ozone = {
             "ozone_slant_column": measured.slant_du,
             "ozone_slant_column_uncertainty": measured.slant_error_du,
-            "ozone_effective_temperature": temperature_k,
+            "ozone_effective_temperature": measured.temperature_k,
         }
-        fields = columns.arrays() | fit_fields(
-            fit, self._calibration, self._fit.references, flags, of_the_fit, self._settings.residuals
+        fields = fit_fields(
+            fit, self._calibration, self._fit.references, flags, of_ozone, self._settings.residuals
         )
-        return build_level2(block, dict(sorted(fields.items())), self._attributes)
+        if self._joint is None:
+            return measured, flags, fields, None
+        spectra = self._joint.spectra(self._radiances(block, self._joint.channels), fit)
+        return measured, flags, fields, JointInput(self._joint, spectra)
 
     def _radiances(self, block: xr.Dataset, channels: slice) -> Radiances:
         """In these channels of the file."""

@@ -5,12 +5,15 @@ Each is a finite difference of the forward model around the solution.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from amfnet._runtime.fusion.fused import Fused, scenes_first
+from amfnet.emulator.features import above_floor
 from amfnet.physics.climatology import ProfileMap
-from amfnet.physics.layers import N_LAYERS, column_above, total_of
+from amfnet.physics.layers import N_LAYERS
+from amfnet.physics.scenes import Scenes
 from amfnet.retrieval.ozone.algorithms import Algorithm, Floors, Modelled, light_updated, one_floor
 from amfnet.retrieval.ozone.slant import SlantColumns
 from amfnet.retrieval.pixels import Pixels
@@ -67,13 +70,7 @@ class Change(NamedTuple):
     column_du: np.ndarray  #: above the ground
 
 
-class Seen(NamedTuple):
-    """The masks of the pixels in which a floor sends a share of the light that counts."""
-
-    ground: np.ndarray
-    cloud: np.ndarray
-
-
+@scenes_first
 @dataclass(frozen=True)
 class State:
     """The forward model at the solution."""
@@ -108,11 +105,6 @@ class State:
             modelled=Modelled(*map(put, self.modelled, part.modelled)),
         )
 
-    @property
-    def seen(self) -> Seen:
-        weight = self.modelled.cloud_weight
-        return Seen(ground=weight < 1 - _LEAST_LIGHT, cloud=weight > _LEAST_LIGHT)
-
     def slant_change(self, pixels: Pixels, floors: Floors) -> np.ndarray:
         return self.algorithm.model(pixels, self.measured, floors).slant_du - self.modelled.slant_du
 
@@ -123,11 +115,6 @@ class State:
             self.slant_change(self.pixels, floors), floors.clear.column_du - self.floors.clear.column_du
         )
 
-    def reshaped(self, shares: np.ndarray) -> np.ndarray:
-        """The profile with its layers changed by these shares, and scaled back to its total."""
-        layers = self.profile_du * (1 + shares)
-        return layers * (total_of(self.profile_du) / total_of(layers))[:, None]
-
 
 def nudged(value: np.ndarray, size: np.ndarray | float, low: float, high: np.ndarray | float) -> np.ndarray:
     """The value, moved by ``size`` towards the limit that leaves it more room."""
@@ -135,49 +122,56 @@ def nudged(value: np.ndarray, size: np.ndarray | float, low: float, high: np.nda
     return np.clip(np.where(upward, value + size, value - size), low, high).astype(np.float32)
 
 
-def _cloud_error(state: State) -> np.ndarray:
-    """Of the slant column, in DU, from the cloud's fraction and pressure."""
-    pixels, weights = state.pixels, state.algorithm.weights
-    fraction = nudged(pixels.cloud_fraction, CLOUD_FRACTION_ERROR.where(pixels.cloud_fraction_assumed), 0, 1)
-    by_fraction = state.slant_change(pixels.replace(cloud_fraction=fraction), state.floors)
-
-    size_hpa = CLOUD_PRESSURE_ERROR_HPA.where(pixels.cloud_pressure_assumed)
-    least_hpa, _ = weights.domain["pressure_hpa"]
-    pressure = nudged(pixels.cloud_pressure_hpa, size_hpa, least_hpa, pixels.pressure_hpa)
-    scenes = pixels.scenes(pixels.cloud_albedo, pressure, state.profile_du)
-    cloud = state.algorithm.light_where(state.seen.cloud, scenes, state.floors.cloud)
-    return np.hypot(by_fraction, state.slant_change(pixels, state.floors._replace(cloud=cloud)))
+def _reshaped(profile_du: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The profiles with their layers changed by these shares, and scaled back to their totals."""
+    layers = profile_du * (1 + shares)
+    return layers * (profile_du.sum(axis=1) / layers.sum(axis=1))[:, None]
 
 
-def _albedo_error(state: State) -> np.ndarray:
-    """Of the slant column, in DU."""
-    pixels, weights = state.pixels, state.algorithm.weights
+def _through_a_floor(
+    scenes: Scenes, state: State, floor: str, albedo: np.ndarray, pressure_hpa: np.ndarray
+) -> np.ndarray:
+    """(1 + mode, pixel): what the light of one of the Floors does to the slant column, in DU.
+
+    First with this other albedo and pressure, and then with each of the PROFILE_ERRORS.
+    """
+    others = [scenes.replace(albedo=albedo, pressure_hpa=pressure_hpa)]
+    others += [scenes.replace(ozone_du=_reshaped(scenes.ozone_du, shares)) for shares in PROFILE_ERRORS]
+    floors = (state.floors._replace(**{floor: state.algorithm.weights.light(other)}) for other in others)
+    return np.stack([state.slant_change(state.pixels, changed) for changed in floors])
+
+
+def _slant_changes(state: State) -> tuple[np.ndarray, np.ndarray]:
+    """``_through_a_floor`` of the ground with another albedo, and of the cloud at another pressure."""
+    pixels, weights, cloud_weight = state.pixels, state.algorithm.weights, state.modelled.cloud_weight
     albedo = nudged(pixels.albedo, ALBEDO_ERROR.where(pixels.albedo_assumed), *weights.domain["albedo"])
-    scenes = pixels.scenes(albedo, pixels.pressure_hpa, state.profile_du)
-    clear = state.algorithm.light_where(state.seen.ground, scenes, state.floors.clear)
-    return np.abs(state.slant_change(pixels, state.floors._replace(clear=clear)))
+    size_hpa = CLOUD_PRESSURE_ERROR_HPA.where(pixels.cloud_pressure_assumed)
+    pressure = nudged(
+        pixels.cloud_pressure_hpa, size_hpa, weights.domain["pressure_hpa"][0], pixels.pressure_hpa
+    )
+
+    def through(scenes: Scenes, share: np.ndarray, *arguments: Any) -> np.ndarray:
+        seen = share > _LEAST_LIGHT
+        return np.where(seen, weights.fused(_through_a_floor, scenes, state, *arguments, where=seen), 0)
+
+    return (
+        through(pixels.clear(state.profile_du), 1 - cloud_weight, "clear", albedo, pixels.pressure_hpa),
+        through(pixels.overcast(state.profile_du), cloud_weight, "cloud", pixels.cloud_albedo, pressure),
+    )
 
 
-def _profile_error(state: State, per_slant: np.ndarray) -> np.ndarray:
-    """Of the column, in DU, given its change per unit slant column."""
-    algorithm, pixels, seen, variance = state.algorithm, state.pixels, state.seen, np.zeros_like(per_slant)
-    hidden = ~seen.ground
-    for shares in PROFILE_ERRORS:
-        profile_du = state.reshaped(shares)
-        clear = algorithm.light_where(seen.ground, pixels.clear(profile_du), state.floors.clear)
-        cloud = algorithm.light_where(seen.cloud, pixels.overcast(profile_du), state.floors.cloud)
-        true_change = clear.column_du - state.floors.clear.column_du
-        true_change[hidden] = (
-            column_above(profile_du[hidden], pixels.pressure_hpa[hidden]) - clear.column_du[hidden]
-        )
-        variance += (state.slant_change(pixels, Floors(clear, cloud)) * per_slant - true_change) ** 2
-    return np.sqrt(variance)
+@Fused
+def _true_changes(layers_du: np.ndarray, pressure_hpa: np.ndarray) -> np.ndarray:
+    """(mode, pixel): what each of the PROFILE_ERRORS does to the column above the ground, in DU."""
+    profiles = [layers_du.T, *(_reshaped(layers_du.T, shares) for shares in PROFILE_ERRORS)]
+    columns = np.stack([above_floor(profile.T, pressure_hpa[None]).sum(axis=0) for profile in profiles])
+    return columns[1:] - columns[0]
 
 
 def amf_spread(state: State) -> np.ndarray:
     """The relative spread (pixel,) of the bag's AMFs, at the floor that sends most of the light."""
     scenes = one_floor(state.pixels, state.modelled.cloud_weight > 0.5, state.profile_du)
-    return state.algorithm.weights.opinions(scenes).amf_spread
+    return state.algorithm.weights.amf_spread(scenes)
 
 
 def error_budget(state: State, slope: np.ndarray, spread: np.ndarray) -> ErrorBudget:
@@ -186,12 +180,18 @@ def error_budget(state: State, slope: np.ndarray, spread: np.ndarray) -> ErrorBu
     ``slope`` is d ln slant column / d ln column, and ``spread`` the ``amf_spread``.
     """
     per_slant = state.floors.clear.column_du / (state.modelled.slant_du * slope)
+    pixels, (by_ground, by_cloud) = state.pixels, _slant_changes(state)
+    by_profile = (by_ground[1:] + by_cloud[1:]) * per_slant - _true_changes(
+        state.profile_du.T, pixels.pressure_hpa
+    )
+    fraction = nudged(pixels.cloud_fraction, CLOUD_FRACTION_ERROR.where(pixels.cloud_fraction_assumed), 0, 1)
+    by_fraction = state.slant_change(pixels.replace(cloud_fraction=fraction), state.floors)
     return ErrorBudget(
         fit=state.measured.slant_error_du * per_slant,
         emulator=spread * state.modelled.slant_du * per_slant,
-        profile=_profile_error(state, per_slant),
-        cloud=_cloud_error(state) * per_slant,
-        albedo=_albedo_error(state) * per_slant,
+        profile=np.sqrt(np.square(by_profile).sum(axis=0)),
+        cloud=np.hypot(by_fraction, by_cloud[0]) * per_slant,
+        albedo=np.abs(by_ground[0]) * per_slant,
     )
 
 

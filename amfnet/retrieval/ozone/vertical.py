@@ -1,6 +1,7 @@
 """From fitted slant columns to the level-2 fields, for flat arrays of pixels."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from amfnet.retrieval.settings import Settings
 ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (Joint, Spectral, Gdp4, Gdp3)}
 
 
+@lru_cache(maxsize=4)  # An algorithm keeps what it has fused.
 def choose_algorithm(name: str, weights: Weights) -> Algorithm:
     """``auto`` is ``joint`` where the weights allow it, and else ``spectral``."""
     if name == "auto":

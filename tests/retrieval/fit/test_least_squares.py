@@ -82,12 +82,12 @@ def test_the_worst_channel_is_judged_by_a_fit_without_it():
 
 def test_more_unknowns_than_a_vector_holds():
     """With nothing that a shift changes but the sun's linear term, the fit is numpy's linear one."""
-    rng, terms, degrees, channels = np.random.default_rng(2), 12, 7, 75
-    design = np.zeros((terms + degrees + 1, 80))
+    rng, terms, degrees, channels = np.random.default_rng(2), 28, 7, 91
+    design = np.zeros((terms + degrees + 1, 96))
     design[:, :channels] = np.linalg.qr(rng.normal(size=(channels, len(design))))[0].T
-    series = np.zeros((terms + 1, SERIES_TERMS, 80))
+    series = np.zeros((terms + 1, SERIES_TERMS, 96))
     series[:terms, 0], series[terms, 1] = design[:terms], design[-1]
-    position = np.linspace(-1, 1, 80)
+    position = np.linspace(-1, 1, 96)
     arrays = (series, design[terms:-1], position, np.eye(terms))
     model = Model(*(np.ascontiguousarray(values[None], np.float32) for values in arrays))
     y, weights = 0.1 * rng.normal(size=channels), rng.uniform(0.5, 2, channels)

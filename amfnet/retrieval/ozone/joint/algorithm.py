@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from amfnet.data.level2.flags import Flag
-from amfnet.emulator.short_spectrum import ShortSpectrum, sample_scenes
 from amfnet.emulator.weights import Weights
 from amfnet.errors import InputError
+from amfnet.physics import ring
 from amfnet.physics.absorbers import ozone_at_any_temperature
 from amfnet.physics.climatology import ProfileMap, seasonal_temperature
 from amfnet.physics.layers import edges_above, profile_above
@@ -21,17 +21,17 @@ from amfnet.retrieval.ozone.algorithms import Spectral
 from amfnet.retrieval.ozone.clouds import from_reflectance
 from amfnet.retrieval.ozone.iteration import solve
 from amfnet.retrieval.ozone.joint import state as unknown
-from amfnet.retrieval.ozone.joint.raman import RamanRatio
+from amfnet.retrieval.ozone.joint.nodes import NodeModel
 from amfnet.retrieval.ozone.joint.rows import Rows
 from amfnet.retrieval.ozone.joint.solver import Progress, Solver, Start
 from amfnet.retrieval.ozone.joint.spectra import Spectra, measured_spectra
-from amfnet.retrieval.ozone.joint.step import LEAST_RAMAN_SHARE
+from amfnet.retrieval.ozone.joint.step import LEAST_RAMAN_SHARE, compilation
 from amfnet.retrieval.ozone.results import BRIGHT_GROUND, OzoneColumns, level2_columns
 from amfnet.retrieval.ozone.sensitivity import ErrorBudget, State, amf_spread
 from amfnet.retrieval.ozone.slant import SlantColumns
 from amfnet.retrieval.pixels import DEFAULT_ALBEDO, Pixels
 
-_EDGE_NM = 0.05  # the two calibrations may disagree on whether a channel this near an edge is inside
+_EDGE_NM = 0.05
 _SHIFT_REACH_NM = 0.17  # a little more than the DOAS fit follows
 _LEAST_WIDENING_NM = 2.0  # less than this beyond the DOAS window is not worth a second calibration
 _ROUGH_TOLERANCE = 0.005  # of the start's column; the joint fit's own step does the rest
@@ -52,16 +52,13 @@ class Joint(Spectral):
                 f"{weights.path}: these weights give no Raman share and no layer AMFs, which the joint fit "
                 "needs; use the algorithm spectral or auto"
             )
+        compilation.start()
         super().__init__(weights)
         self.wide_basis = weights.wide_basis
 
     @cached_property
-    def channel_models(self) -> tuple[ShortSpectrum, RamanRatio]:
-        """What turns the light at the wide nodes into that in a row's channels."""
-        light = self.weights.spectrum(sample_scenes(self.weights))
-        log_radiance = light.log_radiance.astype(float)
-        raman = RamanRatio(self.wide_basis, log_radiance + np.log(light.raman_share))
-        return ShortSpectrum(self.wide_basis, log_radiance, wide=True), raman
+    def node_model(self) -> NodeModel:
+        return NodeModel(self.weights, self.wide_basis)
 
     def window(self, level1: xr.Dataset) -> Window:
         """As much of the weights' wide window as a typical row covers, in whole nanometres.
@@ -104,10 +101,12 @@ class JointFit:
         first = calibration.channels.start
         self._doas_channels = slice(doas_channels.start - first, doas_channels.stop - first)
         self._algorithm, self._from_atlas = algorithm, calibration.from_atlas
-        self._rows = Rows(window, calibration, reach_nm, *algorithm.channel_models)
-        self._spacing_nm = float(np.nanmedian(np.abs(np.diff(calibration.wavelength_nm))))
         self._doas_window = algorithm.weights.basis.window
-        self._in_doas_window = self._doas_window.contains(calibration.wavelength_nm)
+        self._rows = Rows(window, self._doas_window, calibration, reach_nm, algorithm.node_model)
+        # The two calibrations may disagree on whether a channel near an edge is inside.
+        self._in_both = self._doas_window.widened(-_EDGE_NM).contains(
+            calibration.wavelength_nm[:, None, self._doas_channels]
+        )
 
     def assumptions(self) -> dict[str, str]:
         """What level 2 says of variables that level 1 lacks, in place of ``pixels.ASSUMPTIONS``."""
@@ -120,14 +119,10 @@ class JointFit:
 
     def spectra(self, measured: Radiances, doas: Fit) -> Spectra:
         """Channels that the DOAS fit found bad are left out here too."""
-        radiance = measured.radiance.copy()
-        rejected = ~doas.good & self._doas_window.widened(-_EDGE_NM).contains(
-            self._rows.wavelength_nm[:, None, self._doas_channels]
-        )
-        radiance[..., self._doas_channels][rejected] = np.nan
-        rows = self._rows
+        radiance, rows = measured.radiance.copy("K"), self._rows
+        radiance[..., self._doas_channels][self._in_both & ~doas.good] = np.nan
         return measured_spectra(
-            rows.log_sun, rows.fitted, self._in_doas_window, radiance, measured.noise, doas
+            rows.log_sun, rows.fitted, rows.terms.in_doas_window, radiance, measured.noise, doas
         )
 
     def _with_snow_as_a_scene(
@@ -171,7 +166,7 @@ class JointFit:
         temperature_k = seasonal_temperature(pixels.latitude_deg, pixels.season)
         warming_k = measured.temperature_k - np.average(temperature_k, axis=1, weights=profile_du)
 
-        state = np.zeros((len(pixels), unknown.N_UNKNOWNS))
+        state = np.zeros((len(pixels), unknown.N_UNKNOWNS), np.float32)
         state[:, unknown.TEMPERATURE] = np.clip(
             warming_k, -_LARGEST_FIRST_WARMING_K, _LARGEST_FIRST_WARMING_K
         )
@@ -183,9 +178,10 @@ class JointFit:
             spectra=spectra,
             reflectance=measured.reflectance,
             total_du=solution.total_du,
-            modes=unknown.shape_modes(profile_du, pixels.latitude_deg),
+            modes=unknown.shape_modes(profile_du.T, pixels.latitude_deg).transpose(2, 0, 1),
             sigma=unknown.for_the_atlas(sigma) if self._from_atlas else sigma,
             scatter=unknown.true_scatter(sigma),
+            incoming_share=ring.incoming_share(pixels.solar_zenith_deg, pixels.viewing_zenith_deg),
             is_scene=is_scene,
             place=np.arange(len(pixels)),
         )
@@ -196,12 +192,8 @@ class JointFit:
     ) -> OzoneColumns:
         """Level-2 fields. A pixel for which the fit fails is flagged as not converged."""
         start, state = self._start(pixels, measured, spectra, profiles)
-        padding = spectra.variance.shape[1] - self._in_doas_window.shape[1]
-        in_doas_window = np.pad(self._in_doas_window, [(0, 0), (0, padding)])
-        solver = Solver(self._algorithm, self._rows, in_doas_window, self._spacing_nm, profiles)
-        by_row = np.argsort(spectra.row, kind="stable")
-        narrow = np.full(len(pixels), self.window == self._doas_window)
-        found = solver.solve(start[by_row], state[by_row], narrow)[np.argsort(by_row)]
+        solver = Solver(self._algorithm, self._algorithm.node_model, self._rows.terms, profiles, kernels)
+        found = solver.solve(start, state, narrow=np.full(len(pixels), self.window == self._doas_window))
         return self._level2(solver, start, found, measured, kernels)
 
     def _level2(

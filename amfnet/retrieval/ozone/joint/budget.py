@@ -11,19 +11,38 @@ As S is the inverse of K' W K + 1 / sigma^2, the vector (K' W K) S h is h - S h 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from amfnet._runtime.fusion.fused import Fused
+from amfnet._runtime.fusion.tracing import contracted
 from amfnet.physics.records import Record
-from amfnet.retrieval.fit.estimation import times
-from amfnet.retrieval.fit.small_matrices import in_channels
 from amfnet.retrieval.ozone.joint import state as unknown
-from amfnet.retrieval.ozone.joint.channels import Linearised
 from amfnet.retrieval.ozone.joint.light import Light, LinearLight
-from amfnet.retrieval.ozone.joint.rows import Rows
 from amfnet.retrieval.ozone.joint.step import Solved
 
 _PROFILE = slice(unknown.COLUMN, unknown.SHAPE.stop)
+
+
+class Sensitivities(NamedTuple):
+    """What the budget needs of a LinearLight. Arrays end in (node, pixel)."""
+
+    from_cloud_fraction: Light
+    from_albedo: Light
+    by_scaling: np.ndarray  #: d ln I per relative change in every layer's ozone
+    #: (layer, ...): d ln I per DU added to the part of a layer above the ground, else 0; for kernels alone
+    by_layer_above: np.ndarray | None
+
+    @classmethod
+    def of(cls, linear: LinearLight, profile_du: np.ndarray, kernels: bool) -> "Sensitivities":
+        above = linear.above_ground[:, None]
+        return cls(
+            linear.from_cloud_fraction,
+            linear.from_albedo,
+            contracted(linear.by_layer, profile_du.T[:, None]),
+            np.where(above > 0, linear.by_layer / above, 0) if kernels else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -35,53 +54,34 @@ class Budget(Record):
     cloud: np.ndarray
     albedo: np.ndarray
     per_amf: np.ndarray  #: the column's change for a relative error of 1 in every AMF
-    kernel: np.ndarray  #: (pixel, layer): per DU added to the part of a layer above the ground, else 0
     degrees_of_freedom: np.ndarray  #: of the profile: 1 for the column, and what is seen of its shape
+    kernel: np.ndarray | None  #: (pixel, layer): per DU added to the part of a layer above the ground, else 0
 
 
-def column_gradient(linear: LinearLight, by_profile: np.ndarray) -> np.ndarray:
-    """h (pixel, unknown), in DU. ``by_profile`` is as in ``Rows.linearise``."""
-    gradient = np.zeros((len(by_profile), unknown.N_UNKNOWNS))
-    gradient[:, _PROFILE] = np.einsum("pul,pl->pu", by_profile, linear.above_ground)
-    return gradient
+@Fused
+def budget(light: Sensitivities, solved: Solved, gradient: np.ndarray, scatter: np.ndarray) -> Budget:
+    """``gradient`` is h for the profile's unknowns, and ``scatter`` how far each may be from its prior.
 
-
-def budget(
-    rows: Rows,
-    row: np.ndarray,
-    linear: LinearLight,
-    linearised: Linearised,
-    solved: Solved,
-    gradient: np.ndarray,
-    scatter: np.ndarray,
-    profile_du: np.ndarray,
-) -> Budget:
-    """``gradient`` is h, and ``scatter`` (pixel, unknown) how far each unknown may be from its prior."""
-    covariance = solved.posterior.covariance
-    response = times(covariance, gradient)
-    unseen = response / solved.sigma**2
-    seen = gradient - unseen
-    scatter = np.maximum(scatter, solved.sigma)
-    smoothing_variance = np.square(unseen * scatter)
-    from_shape = smoothing_variance[:, _PROFILE].sum(axis=1)
-    from_pressure = smoothing_variance[:, unknown.CLOUD_PRESSURE]
-    from_others = smoothing_variance.sum(axis=1) - from_shape - from_pressure
-
-    gain = solved.weights * in_channels(response, linearised.jacobian)
-    by_radiance = rows.at_nodes(row, gain)
-    by_share = rows.at_nodes(row, gain * linearised.by_raman_share)
+    Both are (unknown, pixel).
+    """
+    response, sigma = solved.response.T, solved.sigma.T
+    unseen = response / (sigma * sigma)
+    seen = np.concatenate([gradient - unseen[_PROFILE], -unseen[_PROFILE.stop :]])
+    smoothing = unseen * np.maximum(scatter, sigma)
+    variance = smoothing * smoothing
+    from_others = variance[unknown.TEMPERATURE] + variance[unknown.CLOUD_PRESSURE + 1 :].sum(axis=0)
+    by_radiance, by_share = solved.by_radiance.T, solved.by_share.T
 
     def effect(change: Light) -> np.ndarray:
-        return np.vecdot(by_radiance, change.log_radiance) + np.vecdot(by_share, change.raman_share)
+        return contracted(by_radiance, change.log_radiance) + contracted(by_share, change.raman_share)
 
-    by_layer = np.einsum("pn,pln->pl", by_radiance, linear.by_layer)
-    resolution = 1 - np.einsum("puu->pu", covariance) / solved.sigma**2
+    from_fraction, by_layer = effect(light.from_cloud_fraction), light.by_layer_above
     return Budget(
-        fit=np.sqrt(np.vecdot(response, seen) + np.maximum(from_others, 0)),
-        profile=np.sqrt(from_shape),
-        cloud=np.sqrt(from_pressure + effect(linear.from_cloud_fraction) ** 2),
-        albedo=np.abs(effect(linear.from_albedo)),
-        per_amf=np.abs(np.vecdot(by_layer, profile_du)),
-        kernel=np.where(linear.above_ground > 0, by_layer / linear.above_ground, 0),
-        degrees_of_freedom=resolution[:, _PROFILE].sum(axis=1),
+        fit=np.sqrt(contracted(response, seen) + from_others),
+        profile=np.sqrt(variance[_PROFILE].sum(axis=0)),
+        cloud=np.sqrt(variance[unknown.CLOUD_PRESSURE] + from_fraction * from_fraction),
+        albedo=np.abs(effect(light.from_albedo)),
+        per_amf=np.abs(contracted(by_radiance, light.by_scaling)),
+        degrees_of_freedom=(1 - solved.variances.T / (sigma * sigma))[_PROFILE].sum(axis=0),
+        kernel=None if by_layer is None else contracted(by_layer.transpose(1, 0, 2), by_radiance[:, None]).T,
     )

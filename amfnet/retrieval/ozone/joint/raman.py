@@ -52,8 +52,8 @@ class RamanRatio:
         self._polynomial = Polynomial(self.sample.T, band_view(basis), _TERMS)
 
     def features(self, log_incoming: np.ndarray) -> np.ndarray:
-        """ln J_in (pixel, node) -> (pixel, feature)."""
-        return self._polynomial(log_incoming.T - log_incoming.mean(axis=1)).T
+        """ln J_in (node, pixel) -> (feature, pixel)."""
+        return self._polynomial(log_incoming - log_incoming.mean(axis=0))
 
     def spectra(self, grid: Window) -> np.ndarray:
         """What to convolve for ``channel_terms``, on the grid: the sample's numerators, then denominators."""
@@ -64,6 +64,6 @@ class RamanRatio:
     def channel_terms(self, convolved: np.ndarray) -> np.ndarray:
         """ln R per unit of each feature (..., feature), from the convolved ``spectra`` (..., spectrum)."""
         scattered, incoming = np.split(convolved, 2, axis=-1)
-        features = self.features(self.sample)
-        weight = 1 / np.hypot(_WEAKEST, features[:, 1])  # The fit is in relative terms.
-        return (np.log(scattered / incoming) * weight) @ np.linalg.pinv(features.T * weight)
+        features = self.features(self.sample.T)
+        weight = 1 / np.hypot(_WEAKEST, features[1])  # The fit is in relative terms.
+        return (np.log(scattered / incoming) * weight) @ np.linalg.pinv(features * weight)

@@ -1,25 +1,25 @@
 """The Gauss-Newton iteration of the joint fit."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from amfnet.physics import ring
 from amfnet.physics.climatology import ProfileMap
 from amfnet.physics.records import Record
 from amfnet.retrieval.ozone.algorithms import Algorithm
 from amfnet.retrieval.ozone.clouds import matching_albedo
 from amfnet.retrieval.ozone.joint import state as unknown
-from amfnet.retrieval.ozone.joint.budget import Budget, budget, column_gradient
-from amfnet.retrieval.ozone.joint.light import LinearLight, linear_light
-from amfnet.retrieval.ozone.joint.rows import Rows
+from amfnet.retrieval.ozone.joint.budget import Budget, budget
+from amfnet.retrieval.ozone.joint.channels import RowTerms
+from amfnet.retrieval.ozone.joint.nodes import NodeModel, Ozone
 from amfnet.retrieval.ozone.joint.spectra import Spectra
 from amfnet.retrieval.ozone.joint.step import Problem, Solved, solve_step
 from amfnet.retrieval.ozone.slant import Reflectance
 from amfnet.retrieval.pixels import Pixels
 
 MAX_ITERATIONS = 8
-_CHUNK = 1024  # pixels whose Jacobians are held at a time, in 14 MB
+_PIXELS_A_STEP = 4200  # at most; their terms take 3 kB each
 # The iteration ends on a step that is smaller than all of these. That step is taken too.
 _SMALL_COLUMN_STEP = 0.01
 _SMALL_SHAPE_STEP = 0.7
@@ -50,6 +50,7 @@ class Start(Record):
     modes: np.ndarray  #: (pixel, mode, layer): ``state.shape_modes``
     sigma: np.ndarray  #: (pixel, unknown): of the priors
     scatter: np.ndarray  #: likewise, but with the true uncertainty of what is held fixed
+    incoming_share: np.ndarray  #: the part of the Raman light's path before it scatters
     is_scene: np.ndarray  #: snow or ice: the cloud stands for the whole scene, and its albedo is fitted
     place: np.ndarray  #: the index by which the ProfileMap knows the pixel
 
@@ -70,10 +71,10 @@ class Progress(Record):
 @dataclass(frozen=True)
 class Solver:
     algorithm: Algorithm
-    rows: Rows
-    in_doas_window: np.ndarray  #: (row, channel)
-    spacing_nm: float  #: of the channels
+    model: NodeModel
+    rows: RowTerms
     profiles: ProfileMap
+    kernels: bool
 
     def _totals(self, start: Start, state: np.ndarray) -> np.ndarray:
         total = start.total_du * np.exp(state[:, unknown.COLUMN], dtype=np.float32)
@@ -107,44 +108,30 @@ class Solver:
         return pixels.replace(cloud_albedo=albedo)
 
     def _bounded_step(self, start: Start, state: np.ndarray, solved: Solved) -> np.ndarray:
-        """The step, with the cloud kept between the ground and the top of the weights' domain."""
-        index, posterior = unknown.CLOUD_PRESSURE, solved.posterior
+        """The best step that keeps the cloud between the ground and the top of the weights' domain."""
+        index, variance = unknown.CLOUD_PRESSURE, solved.variances[:, unknown.CLOUD_PRESSURE]
         now_hpa = start.pixels.cloud_pressure_hpa + state[:, index]
         to_ground = start.pixels.pressure_hpa - now_hpa
         to_top = self.algorithm.weights.domain["pressure_hpa"][0] - now_hpa
-        lift = to_ground - posterior.step[:, index]
-        on_ground = start.is_scene & (lift < _SIGNIFICANT_LIFT * np.sqrt(posterior.variance(index)))
-        step = posterior.bounded(index, np.where(on_ground, to_ground, to_top), to_ground)
+        free = solved.step[:, index]
+        on_ground = start.is_scene & (to_ground - free < _SIGNIFICANT_LIFT * np.sqrt(variance))
+        bounded = np.clip(free, np.where(on_ground, to_ground, to_top), to_ground)
+        step = solved.step + solved.with_cloud * ((bounded - free) / variance)[:, None]
         return step / np.maximum(np.abs(step[:, unknown.COLUMN, None]) / _LARGEST_COLUMN_STEP, 1)
 
-    def _fails_outside(self, row: np.ndarray, problem: Problem, solved: Solved) -> np.ndarray:
-        """The mask of pixels whose channels beyond the DOAS window do not fit."""
-        used, inside = solved.weights > 0, self.in_doas_window[row]
-        squares = problem.weights * solved.residual**2
-        inner, outer = (
-            np.vecdot(squares, part) / part.sum(axis=1) for part in (used & inside, used & ~inside)
-        )
-        return outer > np.maximum(_WORST_OUTER_MISFIT, _WORST_MISFIT_RATIO * inner)
-
-    def _advance(
-        self,
-        start: Start,
-        progress: Progress,
-        linear: LinearLight,
-        profile_du: np.ndarray,
-        by_profile: np.ndarray,
-    ) -> Progress:
-        """One step, from the light at the nodes."""
+    def _advance(self, start: Start, progress: Progress) -> Progress:
         spectra, state = start.spectra, progress.state
-        incoming_share = ring.incoming_share(start.pixels.solar_zenith_deg, start.pixels.viewing_zenith_deg)
-        linearised = self.rows.linearise(spectra, state, linear, by_profile, incoming_share)
-        left_out = progress.narrow[:, None] & ~self.in_doas_window[spectra.row]
-        variance = np.where(left_out, np.inf, spectra.variance)
+        apriori = self.apriori(start, state)
+        more = self.profiles(self._totals(start, state) * (1 + _COLUMN_NUDGE), start.place)
+        ozone = Ozone(self.profile(start, state, apriori), (more - apriori) / _COLUMN_NUDGE, start.modes)
+        pixels = self.pixels(start, state, ozone.profile_du)
+        terms, sensitivities = self.model(pixels, ozone, start.incoming_share, self.kernels)
+
         sigma = unknown.adjusted_sigmas(start.sigma, progress.narrow, progress.so2_detected)
         departure = state.copy()
         departure[:, unknown.OFFSET] -= spectra.offset  # Its prior is what the DOAS fit found.
-        problem = Problem.of(linearised, linear, variance, departure, sigma, self.spacing_nm)
-        solved = solve_step(problem)
+        problem = Problem(spectra.row, spectra.place, progress.narrow, state, departure, sigma)
+        solved = solve_step(self.rows, terms, spectra.block, problem)
 
         step = self._bounded_step(start, state, solved)
         state = state + step
@@ -154,47 +141,40 @@ class Solver:
             _LARGEST_WARMING_K,
             state[:, unknown.TEMPERATURE],
         )
-        used = solved.weights > 0
-        dimmest = np.where(used, spectra.dimness, 0).max(axis=1)
-        share_step = step[:, unknown.CLOUD_PRESSURE] * problem.share_per_hpa / problem.raman_share
+        share_step = step[:, unknown.CLOUD_PRESSURE] * terms.share_per_hpa / terms.raman_share
         settled = (
             (np.abs(step[:, unknown.COLUMN]) < _SMALL_COLUMN_STEP)
             & (np.abs(step[:, unknown.SHAPE]).max(axis=1) < _SMALL_SHAPE_STEP)
             & (np.abs(share_step) < _SMALL_SHARE_STEP)
-            & (np.abs(step[:, unknown.OFFSET]) * dimmest < _SMALL_OFFSET_STEP)
+            & (np.abs(step[:, unknown.OFFSET]) * solved.dimmest < _SMALL_OFFSET_STEP)
             & (np.abs(step[:, [unknown.SHIFT, unknown.SQUEEZE]]).max(axis=1) < _SMALL_SHIFT_STEP_NM)
         )
-        so2_limit = np.maximum(SO2_SIGMAS * np.sqrt(solved.posterior.variance(unknown.SO2)), LEAST_SO2_DU)
+        so2_limit = np.maximum(SO2_SIGMAS * np.sqrt(solved.variances[:, unknown.SO2]), LEAST_SO2_DU)
         so2_detected = progress.so2_detected | (state[:, unknown.SO2] > so2_limit)
-        narrow = (
-            progress.narrow | so2_detected | (settled & self._fails_outside(spectra.row, problem, solved))
+        fails_outside = solved.outer_misfit > np.maximum(
+            _WORST_OUTER_MISFIT, _WORST_MISFIT_RATIO * solved.inner_misfit
         )
+        narrow = progress.narrow | so2_detected | (settled & fails_outside)
         starts_again = (narrow != progress.narrow) | (so2_detected != progress.so2_detected)
-        gradient = column_gradient(linear, by_profile)
         return Progress(
             state=np.where(starts_again[:, None], progress.state, state),
             narrow=narrow,
             so2_detected=so2_detected,
             converged=settled & ~starts_again,
             iterations=progress.iterations + 1,
-            rms=np.sqrt(np.square(solved.residual).sum(axis=1) / used.sum(axis=1)),
-            budget=budget(
-                self.rows, spectra.row, linear, linearised, solved, gradient, start.scatter, profile_du
-            ),
+            rms=solved.rms,
+            budget=budget(sensitivities, solved, terms.column_gradient.T, start.scatter.T),
         )
 
     def _iterate_once(self, start: Start, progress: Progress) -> Progress:
-        state = progress.state
-        apriori = self.apriori(start, state)
-        profile_du = self.profile(start, state, apriori)
-        linear = linear_light(self.algorithm.weights, self.pixels(start, state, profile_du), profile_du)
-        more = self.profiles(self._totals(start, state) * (1 + _COLUMN_NUDGE), start.place)
-        by_column = (more - apriori) / _COLUMN_NUDGE
-        by_profile = np.concatenate([by_column[:, None], start.modes], axis=1, dtype=np.float32)
-        chunks = [slice(first, first + _CHUNK) for first in range(0, max(len(start), 1), _CHUNK)]
-        return Progress.concatenate(
-            [self._advance(start[c], progress[c], linear[c], profile_du[c], by_profile[c]) for c in chunks]
+        if len(start) <= _PIXELS_A_STEP:
+            return self._advance(start, progress)
+        # Parted by row, so that each row's terms come into the cache once.
+        parts = np.array_split(
+            np.argsort(start.spectra.row, kind="stable"), math.ceil(len(start) / _PIXELS_A_STEP)
         )
+        found = Progress.concatenate([self._advance(start[part], progress[part]) for part in parts])
+        return found[np.argsort(np.concatenate(parts))]
 
     def solve(self, start: Start, state: np.ndarray, narrow: np.ndarray) -> Progress:
         """Iterate from this state. A pixel leaves the work as soon as it has converged, or has failed."""

@@ -1,11 +1,15 @@
 """The measured spectra, as the joint fit takes them."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from amfnet._runtime.vectors import aligned, padded
+from amfnet._runtime.compiled import compiled
+from amfnet._runtime.elementary import exp
+from amfnet._runtime.linear import floats
+from amfnet._runtime.vectors import LANES, aligned, load, store, total, where_greater, zero
 from amfnet.physics.records import Record
 from amfnet.retrieval.fit.doas import Fit, by_pixel
 from amfnet.retrieval.fit.spectra import log_spectra
@@ -14,75 +18,66 @@ _LEAST_NOISE = 2e-4  # assumed of a spectrum with no stated noise, however well 
 #: No channel weighs more than so many times its better neighbour. A bright spike has a high signal-to-noise
 #: ratio, and would otherwise pull the fit to itself.
 _GREATEST_WEIGHT_RATIO = 2.0
-_PIXELS_A_STEP = 512  # whose spectra stay in the cache
 
 
-class _Block(NamedTuple):
-    """Arrays (pixel, channel). Bad channels pad them at the red end."""
+class Block(NamedTuple):
+    """Arrays (spectrum, channel), row after row. Bad channels pad them at the red end."""
 
-    log_ratio: np.ndarray
-    variance: np.ndarray
-    dimness: np.ndarray
+    log_ratio: np.ndarray  #: ln(radiance / irradiance); 0 in a bad channel
+    variance: np.ndarray  #: of the log ratio, from noise; infinite in a bad channel
+    dimness: (
+        np.ndarray
+    )  #: the spectrum's mean radiance in the DOAS window, over the channel's; 0 in a bad one
 
 
 @dataclass(frozen=True)
 class Spectra(Record):
-    """Measured spectra. Picking pixels copies none: they are gathered from their block when asked for."""
+    """Measured spectra. Picking pixels copies none: they stay in their block."""
 
     row: np.ndarray  #: (pixel,), as are the next three
     # What the DOAS fit found: the joint fit starts from these.
     shift_nm: np.ndarray
     offset: np.ndarray
     place: np.ndarray  #: in the block
-    block: _Block
+    block: Block
 
     def arrays(self) -> dict[str, Any]:
         return {name: values for name, values in super().arrays().items() if name != "block"}
 
-    @property
-    def log_ratio(self) -> np.ndarray:
-        """(pixel, channel): ln(radiance / irradiance); 0 in a bad channel."""
-        return self.block.log_ratio.take(self.place, axis=0)
 
-    @property
-    def variance(self) -> np.ndarray:
-        """(pixel, channel): of the log ratio, from noise; infinite in a bad channel."""
-        return self.block.variance.take(self.place, axis=0)
-
-    @property
-    def dimness(self) -> np.ndarray:
-        """(pixel, channel): the spectrum's mean radiance in the DOAS window, over the channel's."""
-        return self.block.dimness.take(self.place, axis=0)
-
-
-def _capped(weights: np.ndarray) -> np.ndarray:
-    beside = np.zeros_like(weights)
-    np.maximum(weights.ravel()[:-2], weights.ravel()[2:], out=beside.ravel()[1:-1])
-    beside[..., 0], beside[..., -1] = weights[..., 1], weights[..., -2]
-    beside *= _GREATEST_WEIGHT_RATIO
-    beside[beside == 0] = np.inf
-    return np.minimum(weights, beside, out=beside)
-
-
-def _of_some_rows(
-    log_sun: np.ndarray,
-    fitted: np.ndarray,
+@compiled
+def _variances(
+    block: Block,
+    sun: np.ndarray,
     in_doas_window: np.ndarray,
-    radiance: np.ndarray,
-    noise: np.ndarray | None,
-    doas_rms: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Log ratio, variance and dimness, as (row, scanline, channel)."""
-    radiance = np.array(radiance, np.float32, order="C")
-    measured = log_spectra(radiance, noise, log_sun, fitted)
-    weights, bad = measured.weights, measured.weights == 0
-    counted = np.sign(weights) * in_doas_window[:, None]
-    radiance[bad] = 0
-    dimness = (np.vecdot(radiance, counted) / np.vecdot(counted, counted))[..., None] / radiance
-    unstated = ~measured.noise_stated
-    weights[unstated] /= np.maximum(doas_rms[unstated], _LEAST_NOISE)[:, None] ** 2 * dimness[unstated]
-    dimness[bad] = weights[bad] = 0
-    return measured.values, 1 / _capped(weights), dimness
+    unstated_variance: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """``block.variance`` comes in as the weights. ``weights`` is room for one spectrum's, between margins."""
+    channels, scanlines = block.variance.shape[1], len(block.variance) // len(sun)
+    for place in range(len(block.variance)):
+        row, count, light = place // scanlines, zero(), zero()
+        for i in range(0, channels, LANES):
+            radiance = exp(load(block.log_ratio, place, i)) * load(sun, row, i)
+            counted = where_greater(load(block.variance, place, i), 0, load(in_doas_window, row, i), 0)
+            count, light = count + counted, light + where_greater(counted, 0, radiance, 0)
+            store(radiance, block.dimness, place, i)
+        for i in range(0, channels, LANES):
+            weight = load(block.variance, place, i)
+            dimness = total(light) / total(count) / load(block.dimness, place, i)
+            store(where_greater(weight, 0, dimness, 0), block.dimness, place, i)
+            if unstated_variance[place] != 0:
+                weight = where_greater(weight, 0, 1 / (unstated_variance[place] * dimness), 0)
+            store(weight, weights, LANES + i)
+        for i in range(0, channels, LANES):
+            before, weight, after = (
+                load(weights, LANES + i - 1),
+                load(weights, LANES + i),
+                load(weights, LANES + i + 1),
+            )
+            most = _GREATEST_WEIGHT_RATIO * where_greater(before, after, before, after)
+            most = where_greater(most, 0, most, math.inf)
+            store(1 / where_greater(weight, most, most, weight), block.variance, place, i)
 
 
 def measured_spectra(
@@ -93,26 +88,29 @@ def measured_spectra(
     noise: np.ndarray | None,
     doas: Fit,
 ) -> Spectra:
-    """Radiance and noise are (row, scanline, channel), and the arrays before them (row, channel).
+    """Radiance and noise are (row, scanline, channel). The arrays before them are (row, channel).
 
-    Where no noise is stated it is taken to be shot noise, of the size of the DOAS fit's residual.
+    ``in_doas_window`` is padded. Where no noise is stated it is taken to be shot noise, of the size of the
+    DOAS fit's residual.
     """
     rows, scanlines, channels = radiance.shape
-    results = aligned(3, scanlines, rows, padded(channels), zeroed=False)
-    results[..., channels:] = np.reshape([0, np.inf, 0], (3, 1, 1, 1))
-    size = max(1, _PIXELS_A_STEP // scanlines)
-    for part in (slice(first, first + size) for first in range(0, rows, size)):
-        of_rows = log_sun[part], fitted[part], in_doas_window[part]
-        with np.errstate(all="ignore"):
-            found = _of_some_rows(
-                *of_rows, radiance[part], None if noise is None else noise[part], doas.rms[part]
-            )
-        for result, values in zip(results, found, strict=True):
-            result[:, part, :channels] = values.swapaxes(0, 1)
+    measured = log_spectra(radiance, noise, log_sun, fitted, pad=True)
+    log_ratio, weights = (
+        values.reshape(rows * scanlines, -1) for values in (measured.values, measured.weights)
+    )
+    block, sun = (
+        Block(log_ratio, weights, aligned(*weights.shape, zeroed=False)),
+        aligned(*in_doas_window.shape),
+    )
+    sun[:, :channels] = np.exp(log_sun)
+    unstated_variance = np.where(measured.noise_stated, 0, np.maximum(doas.rms, _LEAST_NOISE) ** 2)
+    _variances(
+        block, sun, in_doas_window, floats(unstated_variance.ravel()), aligned(sun.shape[1] + 2 * LANES)
+    )
     return Spectra(
         row=np.tile(np.arange(rows), scanlines),
         shift_nm=by_pixel(doas.shift_nm),
         offset=by_pixel(doas.offset),
-        place=np.arange(scanlines * rows),
-        block=_Block(*results.reshape(3, scanlines * rows, -1)),
+        place=by_pixel(np.arange(rows * scanlines).reshape(rows, scanlines)),
+        block=block,
     )

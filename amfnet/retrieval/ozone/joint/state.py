@@ -7,6 +7,8 @@ leaves that algorithm's answer.
 
 import numpy as np
 
+from amfnet._runtime.fusion.fused import Fused
+from amfnet._runtime.fusion.tracing import contracted
 from amfnet.physics.layers import N_LAYERS
 from amfnet.retrieval.ozone.sensitivity import CLOUD_PRESSURE_ERROR_HPA
 from amfnet.retrieval.pixels import Pixels
@@ -29,6 +31,7 @@ SO2, NO2 = 15, 16  # slant columns, DU
 PATH_SLOPE = 17  # relative change of ozone's absorption: it stands for the forward model's own error
 BAND_SHIFT = 18  # nm: of the ozone cross sections against the solar atlas
 POLYNOMIAL = slice(19, 19 + DEGREE + 1)
+LEVEL = POLYNOMIAL.start  # its constant term
 N_UNKNOWNS = POLYNOMIAL.stop
 
 FREE = 10.0  # a sigma that holds back no relative quantity
@@ -72,24 +75,28 @@ def _correlation_modes() -> np.ndarray:
 _MODES = _correlation_modes()
 
 
-def shape_modes(profile_du: np.ndarray, latitude_deg: np.ndarray) -> np.ndarray:
-    """(pixel, mode, layer): independent one-sigma changes of these profiles (pixel, layer), in DU.
+def _share(values: np.ndarray, none_at: float, all_at: float) -> np.ndarray:
+    return np.clip((values - none_at) / (all_at - none_at), 0, 1)
+
+
+@Fused
+def shape_modes(layers_du: np.ndarray, latitude_deg: np.ndarray) -> np.ndarray:
+    """(mode, layer, pixel): independent one-sigma changes of these profiles (layer, pixel), in DU.
 
     Each sums to zero. With C the layers' covariance, a mode e becomes e - C 1 (1' e) / (1' C 1): what is left
     of it once the total is known.
     """
-    polar = np.interp(np.abs(latitude_deg), _SCATTER_LATITUDES_DEG, [0, 1]).astype(np.float32)[:, None]
-    hole = np.interp(profile_du.sum(axis=1), _HOLE_TOTALS_DU, [1, 0]).astype(np.float32)[:, None] * polar**2
-    relative = _TROPICAL_SCATTER + polar * (_POLAR_SCATTER - _TROPICAL_SCATTER)
-    modes = _MODES * np.hypot(relative * profile_du, hole * _HOLE_SCATTER_DU)[:, None]
-    totals = modes.sum(axis=2)
-    with_total = np.einsum("pm,pml->pl", totals, modes) / np.square(totals).sum(axis=1, keepdims=True)
-    return modes - totals[..., None] * with_total[:, None]
+    polar = _share(np.abs(latitude_deg), *_SCATTER_LATITUDES_DEG)
+    hole = (1 - _share(layers_du.sum(axis=0), *_HOLE_TOTALS_DU)) * polar * polar
+    relative = _TROPICAL_SCATTER[:, None] + polar * (_POLAR_SCATTER - _TROPICAL_SCATTER)[:, None]
+    modes = _MODES[..., None] * np.hypot(relative * layers_du, hole * _HOLE_SCATTER_DU[:, None])
+    totals = modes.sum(axis=1, keepdims=True)
+    return modes - totals * (contracted(totals, modes) / contracted(totals, totals))
 
 
 def prior_sigmas(pixels: Pixels) -> np.ndarray:
     """(pixel, unknown): how far each unknown is expected to depart from the start."""
-    sigma = np.full((len(pixels), N_UNKNOWNS), FREE)
+    sigma = np.full((len(pixels), N_UNKNOWNS), FREE, np.float32)
     sigma[:, SHAPE] = np.where(pixels.has_apriori, OWN_SHAPE_SIGMA, SHAPE_SIGMA)[:, None]
     sigma[:, TEMPERATURE] = TEMPERATURE_SIGMA_K
     sigma[:, CLOUD_PRESSURE] = CLOUD_PRESSURE_ERROR_HPA.where(pixels.cloud_pressure_assumed)

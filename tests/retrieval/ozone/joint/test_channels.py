@@ -1,12 +1,13 @@
 """The compiled spectrum and its Jacobian, against the equation written out in double precision."""
 
+import numba
 import numpy as np
 import pytest
 
 from amfnet.retrieval.ozone.joint import state as unknown
-from amfnet.retrieval.ozone.joint.channels import PixelTerms, RowTerms, at_nodes, linearise
+from amfnet.retrieval.ozone.joint.channels import PixelTerms, RowTerms, linearise
 
-NODES, FEATURES, COMPONENTS, POWERS, CHANNELS = 7, 12, 3, 6, 48
+NODES, FEATURES, COMPONENTS, POWERS, CHANNELS = 7, 12, 3, 6, 96
 ATMOSPHERIC = unknown.CLOUD_PRESSURE + 1
 POSITION = np.linspace(-1, 1, CHANNELS)
 
@@ -26,27 +27,43 @@ def terms(shift_nm):
         raman_series=random(1, 2, POWERS, 1 + COMPONENTS, CHANNELS),
         gases=random(0.01, 2, 2, CHANNELS),
         polynomial=np.array([polynomial, polynomial], np.float32, order="C"),
+        in_doas_window=np.float32([np.abs(POSITION) < 0.6] * 2),
         reach_nm=np.float32(0.17),
+        spacing_nm=0.2,
     )
-    state = random(0.01, 1, unknown.N_UNKNOWNS)
-    state[0, [unknown.SHIFT, unknown.SQUEEZE]] = shift_nm, shift_nm / 4
+    state = random(0.01, unknown.N_UNKNOWNS)
+    state[[unknown.SHIFT, unknown.SQUEEZE]] = shift_nm, shift_nm / 4
     pixels = PixelTerms(
-        row=np.array([1]),
-        state=state,
         elastic=random(0.5, 1, FEATURES),
         raman=random(1, 1, 5),
         elastic_bands=random(0.3, 1, COMPONENTS),
         raman_bands=random(0.3, 1, COMPONENTS),
         at_nodes=random(0.05, 1, ATMOSPHERIC + 2, NODES),
-        log_ratio=random(1, 1, CHANNELS),
-        dimness=rng.uniform(0.5, 5, (1, CHANNELS)).astype(np.float32),
+        column_gradient=random(10, 1, unknown.SHAPE.stop),
+        raman_share=random(0.05, 1),
+        share_per_hpa=random(1e-4, 1),
     )
-    return rows, pixels
+    return rows, pixels, state, random(1, CHANNELS), rng.uniform(0.5, 5, CHANNELS).astype(np.float32)
 
 
-def residual(rows, pixels, change):
+@numba.njit
+def _linearise(rows, pixels, state, log_ratio, dimness, jacobian, by_share):
+    linearise(rows, 1, pixels, 0, state, log_ratio, dimness, jacobian, by_share)
+
+
+def linearised(*arguments):
+    """Jacobian, residual, and the derivative by the Raman share."""
+    jacobian, by_share = (
+        np.zeros((unknown.N_UNKNOWNS + 1, CHANNELS), np.float32),
+        np.zeros(CHANNELS, np.float32),
+    )
+    _linearise(*arguments, jacobian, by_share)
+    return jacobian[:-1], jacobian[-1], by_share
+
+
+def residual(rows, pixels, state, measured, dimness, change):
     """Measured less modelled, after this change of the state."""
-    x = pixels.state[0] + change
+    x = state + change
 
     def sloped(index):
         return x[index] + x[index + 1] * POSITION
@@ -67,21 +84,15 @@ def residual(rows, pixels, change):
         + x[unknown.BAND_SHIFT] * pixels.elastic_bands[0] @ rows.elastic_series[1, 0, 1:]
         + x[unknown.POLYNOMIAL] @ rows.polynomial[1]
     )
-    measured = pixels.log_ratio[0] + np.log1p(-sloped(unknown.OFFSET) * pixels.dimness[0])
+    measured = measured + np.log1p(-sloped(unknown.OFFSET) * dimness)
     return measured - elastic - np.log1p(share * np.expm1(log_ratio)) - linear
 
 
 @pytest.mark.parametrize("shift_nm", [0.005, -0.12])
 def test_the_residual_and_its_derivatives(shift_nm):
-    rows, pixels = terms(shift_nm)
-    found = linearise(rows, pixels)
-    assert found.residual[0] == pytest.approx(residual(rows, pixels, np.zeros(unknown.N_UNKNOWNS)), abs=3e-6)
+    given = terms(shift_nm)
+    jacobian, found, _ = linearised(*given)
+    assert found == pytest.approx(residual(*given, np.zeros(unknown.N_UNKNOWNS)), abs=3e-6)
     for index, step in enumerate(1e-6 * np.eye(unknown.N_UNKNOWNS)):
-        slope = (residual(rows, pixels, -step) - residual(rows, pixels, step)) / 2e-6
-        assert found.jacobian[0, index] == pytest.approx(slope, abs=3e-5 * np.abs(slope).max()), index
-
-
-def test_a_gain_at_the_nodes():
-    rows, pixels = terms(0)
-    expected = rows.elastic[1, :NODES].astype(float) @ pixels.log_ratio[0]
-    assert at_nodes(rows, pixels.row, pixels.log_ratio, NODES)[0] == pytest.approx(expected, abs=1e-5)
+        slope = (residual(*given, -step) - residual(*given, step)) / 2e-6
+        assert jacobian[index] == pytest.approx(slope, abs=3e-5 * np.abs(slope).max()), index

@@ -1,6 +1,6 @@
 import pytest
 
-from amfnet.experts.features import features_of
+from amfnet.emulator.features import features_of
 from amfnet.physics.layers import column_above
 from amfnet.physics.profiles import v7_profile
 from tests.scenes import as_scenes, random_scenes

@@ -1,9 +1,11 @@
 """What the networks see of a scene.
 
-Arrays here are (quantity, scene). The code is plain numpy, and the export runs this same code on symbolic
-tensors to write the ONNX graph, so it keeps to the operations that ``gating.graph.Tensor`` knows.
-A change here changes the meaning of stored networks. They would still run, as the file holds its own graph,
-but to fine-tune them raise the weights' format version and convert them, as ``gating.format1`` does.
+Arrays here are (quantity, scene). The code is plain numpy. It also runs on symbolic arrays: to write the ONNX
+graph, and to be fused. So it keeps to the operations that ``gating.graph.Tensor`` and
+``_runtime.fusion.tracing.Traced`` know.
+
+A change here changes the meaning of stored networks, so raise the weights' format version with it. Older
+files then run by their own graphs. To fine-tune them, convert them, as ``gating.format1`` does.
 """
 
 from functools import cache
@@ -184,6 +186,13 @@ def describe(rows: Scenes, air: Air) -> Features:
     ]
     moments = np.concatenate([column, column * mean_temperature, column * mean_square])
     return Features(np.concatenate(inputs), np.log(geometric), -angles.log_sun_path, moments)
+
+
+def expert_inputs(aerosol: int) -> np.ndarray:
+    """(input, input): makes the inputs those of this aerosol, whatever the scene's land fraction."""
+    choice = np.eye(N_INPUTS)
+    choice[RURAL, RURAL], choice[BOUNDARY_LAYER, RURAL] = 0, aerosol
+    return choice
 
 
 def as_rows(scenes: Scenes) -> tuple[Scenes, Air]:

@@ -20,6 +20,11 @@ class Scaling(NamedTuple):
         """The one that gives these rows (n, input) a mean of 0 and a standard deviation of 1."""
         return cls(inputs.mean(axis=0, dtype=float), inputs.std(axis=0, dtype=float) + _LEAST_SPREAD)
 
+    def entry(self, choice: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Matrix and offset that scale rows, after an optional matrix (column, input) has made the inputs."""
+        matrix = np.eye(self.mean.size) if choice is None else choice
+        return matrix / self.scale, -self.mean / self.scale
+
 
 @dataclass(frozen=True)
 class Encoding:

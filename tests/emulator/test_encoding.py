@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from amfnet.experts.encoding import Encoding, Scaling
+from amfnet.emulator.encoding import Encoding, Scaling
 
 
 def test_the_loss_in_the_outputs_is_the_loss_in_the_targets():
