@@ -182,6 +182,12 @@ def zero(_: Any) -> Any:
 
 
 @_operation
+def lane_numbers(_: Any) -> Any:
+    """``lane_numbers()`` is 0, 1, 2..."""
+    return _SINGLE(), lambda *_: _in_llvm(_SINGLE)([float(lane) for lane in range(LANES)])
+
+
+@_operation
 def double(_: Any, vector: Any) -> Any:
     """``double(vector)`` is the same in float64."""
     return _DOUBLE(vector), lambda *arguments: _operands(*arguments)[0]
@@ -206,6 +212,29 @@ def _across_lanes(join: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
 #: The sum of a vector's lanes; and their greatest, if none is NaN.
 total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 greatest = _across_lanes(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@_operation
+def totals(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """The ``total`` of each of four vectors, in half the time: as they shrink, they share a register."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes, vectors, width = first.lanes, list(values), first.lanes
+        while width > 1:  # Each sum so far takes ``width`` lanes.
+            low = [lane for lane in range(2 * lanes) if lane % width < width // 2]
+            if len(vectors) == 1:
+                low, vectors = low[: vectors[0].type.count // 2], 2 * vectors
+            halves = [low, [lane + width // 2 for lane in low]]
+            masks = [ir.Constant(ir.VectorType(ir.IntType(32), len(low)), half) for half in halves]
+            pairs = zip(vectors[::2], vectors[1::2], strict=True)
+            vectors = [
+                builder.fadd(*(builder.shuffle_vector(a, b, mask) for mask in masks)) for a, b in pairs
+            ]
+            width //= 2
+        sums = [builder.extract_element(vectors[0], ir.IntType(32)(lane)) for lane in range(4)]
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    return types.UniTuple(first.dtype, 4)(first, second, third, fourth), emit
 
 
 @_operation

@@ -3,6 +3,8 @@
 Command modules import the science inside their functions, which keeps ``--help`` quick.
 """
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 
@@ -51,6 +53,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit status: 0 done, 1 some inputs failed, 2 bad usage or nothing usable."""
+    atexit.register(gc.freeze)  # Looking for garbage on the way out would take half a second.
     try:
         with exit_on_sigterm(), plain_messages():
             app(arguments, prog_name="amfnet")

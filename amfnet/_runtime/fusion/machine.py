@@ -62,7 +62,7 @@ class Program(NamedTuple):
 
 @step
 def _transfer(
-    moves: np.ndarray, arrays: np.ndarray, scenes: np.ndarray, memory: np.ndarray, inward: bool
+    moves: np.ndarray, arrays: np.ndarray, scenes: np.ndarray, memory: np.ndarray, inward: np.bool_
 ) -> None:
     """Copy between the arrays and the registers, a whole tile at once if its scenes are neighbours."""
     first, in_a_row = item(scenes, 0), len(scenes) == TILE
@@ -92,9 +92,10 @@ def _tile(memory: np.ndarray, registers: np.ndarray, place: int) -> Any:
 
 
 @step
-def _matrix(program: Program, start: int, stop: int, width: int, n: int, memory: np.ndarray) -> None:
+def _matrix(
+    registers: np.ndarray, numbers: np.ndarray, start: int, stop: int, width: int, n: int, memory: np.ndarray
+) -> None:
     """Four targets at a time share the loads of the sources. Each has ``width`` registers and numbers."""
-    registers, numbers = program.registers, program.numbers
     for block in range(start, stop, 4 * width):
         r = min(block, stop - 4 * width)
         p = n + r - start
@@ -113,10 +114,16 @@ def _matrix(program: Program, start: int, stop: int, width: int, n: int, memory:
 
 @step
 def _arithmetic(
-    operation: int, program: Program, start: int, stop: int, width: int, n: int, memory: np.ndarray
+    operation: int,
+    registers: np.ndarray,
+    numbers: np.ndarray,
+    start: int,
+    stop: int,
+    width: int,
+    n: int,
+    memory: np.ndarray,
 ) -> None:
     """These take less time than choosing among them, so each has its own loop."""
-    registers, numbers = program.registers, program.numbers
     n -= start  # A linear target has as many numbers as registers.
     if operation == Operation.SCALE:
         for r in range(start, stop, 2):
@@ -146,9 +153,10 @@ def _arithmetic(
 
 
 @step
-def _function(operation: int, program: Program, r: int, n: int, memory: np.ndarray) -> Any:
+def _function(
+    operation: int, registers: np.ndarray, numbers: np.ndarray, r: int, n: int, memory: np.ndarray
+) -> Any:
     """For one target, whose registers start at r, and its numbers at n."""
-    registers, numbers = program.registers, program.numbers
     a = _tile(memory, registers, r + 1)
     if operation == Operation.DIVIDE:
         return a / _tile(memory, registers, r + 2)
@@ -179,10 +187,10 @@ def run(program: Program, arrays: np.ndarray, order: np.ndarray, memory: np.ndar
     ``arrays`` (array, 3) has for each its address, and its strides: in bytes along the quantities, and in
     floats along the scenes.
     """
-    table, registers = program.instructions, program.registers
+    table, registers, numbers, loads, stores = program
     for first in range(0, len(order), TILE):
         scenes, skipping = order[first : first + TILE], False
-        _transfer(program.loads, arrays, scenes, memory, True)
+        _transfer(loads, arrays, scenes, memory, np.bool_(True))
         for i in range(len(table)):
             operation, r, stop, width = (
                 item(table, i, 0),
@@ -196,11 +204,11 @@ def run(program: Program, arrays: np.ndarray, order: np.ndarray, memory: np.ndar
             elif operation == Operation.SKIP:
                 skipping = total(where_greater(_tile(memory, registers, r), 0, 1, 0)) == 0
             elif operation == Operation.MATRIX:
-                _matrix(program, r, stop, width, n, memory)
+                _matrix(registers, numbers, r, stop, width, n, memory)
             elif operation <= Operation.SILU:
-                _arithmetic(operation, program, r, stop, width, n, memory)
+                _arithmetic(operation, registers, numbers, r, stop, width, n, memory)
             else:
                 while r < stop:
-                    store(_function(operation, program, r, n, memory), memory, item(registers, r))
+                    store(_function(operation, registers, numbers, r, n, memory), memory, item(registers, r))
                     r, n = r + width, n + numbers_each
-        _transfer(program.stores, arrays, scenes, memory, False)
+        _transfer(stores, arrays, scenes, memory, np.bool_(False))

@@ -57,8 +57,8 @@ def is_spike(largest: Any, chi_squared: Any, count: Any, total_weight: Any, unkn
 
     It takes numbers as well as arrays, so that a compiled kernel can share it.
     """
-    is_large = largest * count > LEAST_SPIKE**2 * total_weight
-    others = SPIKE_SIGMAS**2 * (chi_squared - largest)
+    is_large = largest * count > LEAST_SPIKE * LEAST_SPIKE * total_weight
+    others = SPIKE_SIGMAS * SPIKE_SIGMAS * (chi_squared - largest)
     return is_large & ((largest * (count - unknowns - 1) > others) | (largest > others))
 
 

@@ -12,16 +12,21 @@ from amfnet._runtime.ahead import Ahead
 from amfnet._runtime.compiled import compiled, step
 from amfnet._runtime.fusion.fused import scenes_first
 from amfnet._runtime.linear import combined, copy, dot, floats, maximum
-from amfnet._runtime.vectors import LANES, aligned, load, store, total, where_greater, zero
-from amfnet.retrieval.fit.estimation import (
-    Estimate,
-    estimate,
-    form_equations,
-    leverage,
-    refine,
-    times_covariance,
-    widened_sigma,
+from amfnet._runtime.vectors import (
+    LANES,
+    absolute,
+    aligned,
+    double,
+    greatest,
+    lane_numbers,
+    load,
+    store,
+    total,
+    where_greater,
+    zero,
 )
+from amfnet.retrieval.fit import estimation
+from amfnet.retrieval.fit.estimation import Covariance
 from amfnet.retrieval.fit.spikes import LEAST_FREEDOM, is_spike
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.channels import RESIDUAL, PixelTerms, RowTerms, linearise
@@ -76,102 +81,88 @@ class _Work(NamedTuple):
     """Of the pixel at hand, with padded last axes."""
 
     linearised: np.ndarray  #: (unknown + 1, channel): the Jacobian, and then the residual
-    by_raman_share: np.ndarray  #: (channel,), as are the next three
-    weights: np.ndarray
-    left: np.ndarray  #: the residual that the step should leave; 0 where the weight is
-    spare: np.ndarray
-    sigma: np.ndarray  #: (unknown,), as are the next two
-    gradient: np.ndarray  #: h
-    cloud: np.ndarray  #: 1 for the cloud's pressure, else 0
-    found: Estimate
+    rooted: np.ndarray  #: as in ``estimation.form_equations``
+    equations: np.ndarray
+    #: (4, channel): the weights, the residual that the step should leave, its derivative by the Raman share,
+    #: and a spare row
+    channels: np.ndarray
+    unknowns: np.ndarray  #: (2, unknown): the departure, and a spare row
 
 
 @step
-def _weigh(work: _Work, rows: RowTerms, row: int, variance: np.ndarray, narrow: bool) -> None:
-    per_depth = max(MODEL_ERROR_SPAN_NM / rows.spacing_nm, 1.0) * MODEL_ERROR_PER_DEPTH**2
-    for i in range(0, variance.size, LANES):
-        depth = load(work.linearised, unknown.COLUMN, i)
-        weights = 1 / (load(variance, i) + MODEL_ERROR**2 + per_depth * depth * depth)
-        store(weights * load(rows.in_doas_window, row, i) if narrow else weights, work.weights, i)
+def _weigh(linearised: np.ndarray, variance: np.ndarray, spacing_nm: float, weights: np.ndarray) -> None:
+    per_depth = max(MODEL_ERROR_SPAN_NM / spacing_nm, 1.0) * MODEL_ERROR_PER_DEPTH * MODEL_ERROR_PER_DEPTH
+    for i in range(0, weights.size, LANES):
+        depth = load(linearised, unknown.COLUMN, i)
+        store(1 / (load(variance, i) + MODEL_ERROR * MODEL_ERROR + per_depth * depth * depth), weights, i)
 
 
 @step
-def _take_off_level(work: _Work) -> np.float32:
+def _take_off_level(residual: np.ndarray, weights: np.ndarray) -> np.float32:
     """The residual's mean is the polynomial's to fit. Left in, it would swamp the rest in float32."""
-    weighted = weights = zero()
-    for i in range(0, work.weights.size, LANES):
-        weighted += load(work.weights, i) * load(work.linearised, RESIDUAL, i)
-        weights += load(work.weights, i)
-    level = total(weighted) / total(weights)
-    for i in range(0, work.weights.size, LANES):
-        store(load(work.linearised, RESIDUAL, i) - level, work.linearised, RESIDUAL, i)
+    weighted = total_weight = zero()
+    for i in range(0, weights.size, LANES):
+        weighted, total_weight = (
+            weighted + load(weights, i) * load(residual, i),
+            total_weight + load(weights, i),
+        )
+    level = total(weighted) / total(total_weight)
+    for i in range(0, weights.size, LANES):
+        store(load(residual, i) - level, residual, i)
     return level
 
 
 @step
-def _misfit(work: _Work) -> float:
-    """Chi-square per degree of freedom, of what the step should leave."""
+def _misfit(
+    linearised: np.ndarray, weights: np.ndarray, change: np.ndarray, fitted: float, left: np.ndarray
+) -> float:
+    """Chi-square per degree of freedom of what a step should leave, with so many unknowns ``fitted``."""
     used = squares = zero()
-    for i in range(0, work.weights.size, LANES):
-        weights = load(work.weights, i)
-        left = load(work.linearised, RESIDUAL, i) - combined(work.found.step, work.linearised, 0, RESIDUAL, i)
-        store(where_greater(weights, 0, left, 0), work.left, i)
-        used, squares = used + where_greater(weights, 0, 1, 0), squares + weights * left * left
-    freedom = np.float64(total(used))
-    for u in range(unknown.N_UNKNOWNS):
-        freedom -= 1 - work.found.variances[u] / np.float64(work.sigma[u]) ** 2
-    return total(squares) / max(freedom, 1.0)
+    for i in range(0, weights.size, LANES):
+        weight, residual = (
+            load(weights, i),
+            load(linearised, RESIDUAL, i) - combined(change, linearised, 0, RESIDUAL, i),
+        )
+        store(where_greater(weight, 0, residual, 0), left, i)
+        used, squares = used + where_greater(weight, 0, 1, 0), squares + weight * residual * residual
+    return total(squares) / max(total(used) - fitted, 1.0)
 
 
 @step
-def _overrule_priors(work: _Work, departure: np.ndarray, share: float, share_per_hpa: float) -> bool:
+def _overrule_priors(
+    sigma: np.ndarray,
+    departure: np.ndarray,
+    change: np.ndarray,
+    variances: np.ndarray,
+    share: float,
+    share_per_hpa: float,
+) -> bool:
     """Widen the priors that the spectrum contradicts, and say whether it did. A fixed unknown stays fixed."""
-    sigma, change, widened = work.sigma, work.found.step, False
+    cloud, scale, widened = unknown.CLOUD_PRESSURE, unknown.RAMAN_SCALE, False
     # Where the cloud's pressure can explain the Raman share, it must: the scale would take its signal away.
-    moved_hpa = abs(departure[unknown.CLOUD_PRESSURE] + change[unknown.CLOUD_PRESSURE])
-    plausible = moved_hpa < _PLAUSIBLE_CLOUD_SIGMAS * sigma[unknown.CLOUD_PRESSURE]
-    by_cloud = sigma[unknown.CLOUD_PRESSURE] * abs(share_per_hpa) / share
-    explains = plausible and by_cloud > sigma[unknown.RAMAN_SCALE]
-
-    scale = 1 + departure[unknown.RAMAN_SCALE]
-    share = (
-        share * (scale + change[unknown.RAMAN_SCALE]) + share_per_hpa * scale * change[unknown.CLOUD_PRESSURE]
-    )
+    plausible = abs(departure[cloud] + change[cloud]) < _PLAUSIBLE_CLOUD_SIGMAS * sigma[cloud]
+    explains = plausible and sigma[cloud] * abs(share_per_hpa) / share > sigma[scale]
+    factor = 1 + departure[scale]
+    found_share = share * (factor + change[scale]) + share_per_hpa * factor * change[cloud]
     for u in unknown.HEAVY_TAILED:
-        if u == unknown.RAMAN_SCALE and share < LEAST_RAMAN_SHARE:
-            wider = np.float32(unknown.FREE)
-        elif (u == unknown.RAMAN_SCALE and explains) or sigma[u] <= np.float32(unknown.FIXED):
-            wider = sigma[u]
-        else:
-            wider = np.float32(widened_sigma(work.found, departure, sigma, u))
-        widened |= wider > sigma[u]
-        sigma[u] = max(wider, sigma[u])
+        before = sigma[u]
+        if u == scale and found_share < LEAST_RAMAN_SHARE:
+            sigma[u] = unknown.FREE
+        elif before > np.float32(unknown.FIXED) and not (u == scale and explains):
+            sigma[u] = estimation.widened_sigma(before, departure[u] + change[u], variances[u])
+        widened |= sigma[u] > before
     return widened
 
 
 @step
-def _solve(work: _Work, departure: np.ndarray, share: float, share_per_hpa: float) -> float:
-    """Solve; again if priors are overruled; and again if the residual then exceeds the noise.
-
-    Returns the factor by which the weights were lowered for that.
-    """
-    form_equations(work.found, work.linearised, work.weights)
-    trust = 1.0
-    for attempt in range(3):
-        estimate(work.found, trust, departure, work.sigma)
-        if trust < 1:
-            break
-        misfit = _misfit(work)
-        if attempt == 0 and _overrule_priors(work, departure, share, share_per_hpa):
-            continue
-        if not misfit > _ALLOWED_MISFIT:
-            break
-        trust = _ALLOWED_MISFIT / misfit
-    return trust
-
-
-@step
-def _spike(work: _Work, trust: float) -> int:
+def _spike(
+    covariance: Covariance,
+    linearised: np.ndarray,
+    weights: np.ndarray,
+    trust: float,
+    left: np.ndarray,
+    deviations: np.ndarray,
+) -> int:
     """The channel of the worst spike, by the rule of ``fit.spikes``; -1 if there is none.
 
     The channel with the largest residual need not be the culprit, where one pulls the fit to itself. So if
@@ -180,57 +171,40 @@ def _spike(work: _Work, trust: float) -> int:
     largest = np.float32(0)
     for with_leverage in range(2):
         count = total_weight = chi_squared = zero()
-        for i in range(0, work.weights.size, LANES):
-            weights, left = load(work.weights, i), load(work.left, i)
-            squares = weights * left * left
-            count, total_weight = count + where_greater(weights, 0, 1, 0), total_weight + weights
+        for i in range(0, weights.size, LANES):
+            weight = load(weights, i)
+            squares = weight * load(left, i) * load(left, i)
+            count, total_weight = count + where_greater(weight, 0, 1, 0), total_weight + weight
             chi_squared += squares
-            store(squares, work.spare, i)
+            store(squares, deviations, i)
             if with_leverage:
-                free = 1 - leverage(work.found, work.linearised, trust * weights, i)
-                store(squares / where_greater(free, LEAST_FREEDOM, free, LEAST_FREEDOM), work.spare, i)
-        largest = maximum(work.spare)
+                free = 1 - estimation.leverage(covariance, linearised, trust * weight, i)
+                store(squares / where_greater(free, LEAST_FREEDOM, free, LEAST_FREEDOM), deviations, i)
+        largest = maximum(deviations)
         if not _is_spike(
             largest, total(chi_squared), total(count), total(total_weight), _TYPICAL_FREE_UNKNOWNS
         ):
             return -1
-    for channel in range(work.spare.size):
-        if work.spare[channel] == largest:
+    for channel in range(deviations.size):
+        if deviations[channel] == largest:
             return channel
     return -1
 
 
 @step
-def _judge(work: _Work, inside: np.ndarray, dimness: np.ndarray, solved: Solved, p: int) -> None:
+def _judge(
+    weights: np.ndarray, left: np.ndarray, inside: np.ndarray, dimness: np.ndarray
+) -> tuple[float, ...]:
     """The fields of Solved from ``rms`` on."""
-    squares = used = used_inside = misfit_inside = misfit_outside = zero()
-    for i in range(0, inside.size, LANES):
-        weights, left, is_inside = load(work.weights, i), load(work.left, i), load(inside, i)
-        counted, misfit = where_greater(weights, 0, 1, 0), weights * left * left
-        squares, used, used_inside = squares + left * left, used + counted, used_inside + counted * is_inside
-        misfit_inside, misfit_outside = (
-            misfit_inside + misfit * is_inside,
-            misfit_outside + misfit * (1 - is_inside),
-        )
-        store(counted * load(dimness, i), work.spare, i)
-    solved.rms[p] = math.sqrt(total(squares) / total(used))
-    solved.inner_misfit[p] = total(misfit_inside) / total(used_inside)
-    solved.outer_misfit[p] = total(misfit_outside) / total(used - used_inside)
-    solved.dimmest[p] = maximum(work.spare)
-
-
-@step
-def _gains(work: _Work, trust: float, nodes: np.ndarray, solved: Solved, p: int) -> None:
-    """The gain W K S h of each channel, and from it those at the nodes (node, channel)."""
-    for i in range(0, work.weights.size, LANES):
-        gain = trust * load(work.weights, i) * combined(solved.response[p], work.linearised, 0, RESIDUAL, i)
-        store(gain, work.spare, i)
-        store(gain * load(work.by_raman_share, i), work.left, i)
-    for node in range(solved.by_radiance.shape[1]):
-        solved.by_radiance[p, node], solved.by_share[p, node] = (
-            dot(nodes, node, work.spare),
-            dot(nodes, node, work.left),
-        )
+    squares = used = used_inside = inner = outer = dimmest = zero()
+    for i in range(0, weights.size, LANES):
+        weight, square, is_inside = load(weights, i), load(left, i) * load(left, i), load(inside, i)
+        counted = where_greater(weight, 0, 1, 0)
+        squares, used, used_inside = squares + square, used + counted, used_inside + counted * is_inside
+        inner, outer = inner + weight * square * is_inside, outer + weight * square * (1 - is_inside)
+        dimmest = where_greater(counted * load(dimness, i), dimmest, load(dimness, i), dimmest)
+    rms = math.sqrt(total(squares) / total(used))
+    return rms, total(inner) / total(used_inside), total(outer) / total(used - used_inside), greatest(dimmest)
 
 
 @compiled
@@ -241,51 +215,102 @@ def _steps(
     problem: Problem,
     order: np.ndarray,
     work: _Work,
+    covariance: Covariance,
     solved: Solved,
 ) -> None:
-    found = work.found
+    linearised, rooted, equations, channels, unknowns = work
+    weights, left, by_share, spare = channels[0], channels[1], channels[2], channels[3]
+    departure, by_unknown, lanes = unknowns[0], unknowns[1], lane_numbers()
     for p in order:
         row, place = problem.row[p], problem.place[p]
-        log_ratio, dimness = spectra.log_ratio[place], spectra.dimness[place]
+        inside, dimness = rows.in_doas_window[row], spectra.dimness[place]
+        change, sigma, variances = solved.step[p], solved.sigma[p], solved.variances[p]
         linearise(
-            rows, row, pixels, p, problem.state[p], log_ratio, dimness, work.linearised, work.by_raman_share
+            rows, row, pixels, p, problem.state[p], spectra.log_ratio[place], dimness, linearised, by_share
         )
-        _weigh(work, rows, row, spectra.variance[place], problem.narrow[p])
-        level = _take_off_level(work)
-        for spikes in range(_MOST_SPIKES + 1):
-            copy(problem.sigma[p], work.sigma)
-            trust = _solve(work, problem.departure[p], pixels.raman_share[p], pixels.share_per_hpa[p])
-            channel = _spike(work, trust) if spikes < _MOST_SPIKES else -1
-            if channel < 0:
-                break
-            work.weights[channel] = 0
+        _weigh(linearised, spectra.variance[place], rows.spacing_nm, weights)
+        for i in range(0, weights.size if problem.narrow[p] else 0, LANES):
+            store(load(weights, i) * load(inside, i), weights, i)
+        level = _take_off_level(linearised[RESIDUAL], weights)
+        copy(problem.departure[p], departure)
 
-        for i in range(0, work.spare.size, LANES):
-            store(trust * load(work.weights, i) * load(work.left, i), work.spare, i)
-        refine(found, work.linearised, work.spare, problem.departure[p], work.sigma)
-        found.step[unknown.LEVEL] += level
-        store(load(found.step, 0), solved.step, p, 0)
-        store(load(work.sigma, 0), solved.sigma, p, 0)
-        store(load(found.variances, 0), solved.variances, p, 0)
-        store(times_covariance(found, load(work.cloud, 0)), solved.with_cloud, p, 0)
-        copy(pixels.column_gradient[p], work.gradient)
-        store(times_covariance(found, load(work.gradient, 0)), solved.response, p, 0)
-        _judge(work, rows.in_doas_window[row], dimness, solved, p)
-        _gains(work, trust, rows.elastic[row], solved, p)
+        for spikes in range(_MOST_SPIKES + 1):
+            estimation.form_equations(linearised, weights, rooted, equations)
+            store(1, sigma, 0)
+            copy(problem.sigma[p], sigma)
+            # Solve; again if priors are overruled; and again, with less trust in the noise, if there is a misfit.
+            trust = 1.0
+            for attempt in range(3):
+                store(estimation.invert(equations, trust, sigma, covariance), variances, 0)
+                pull, prior = trust * load(equations, RESIDUAL, 0), load(sigma, 0)
+                store(estimation.step_from(covariance, pull, load(departure, 0), prior), change, 0)
+                if trust < 1:
+                    break
+                fitted = unknown.N_UNKNOWNS - total(load(variances, 0) / prior / prior)
+                misfit = _misfit(linearised, weights, change, fitted, left)
+                share = pixels.raman_share[p], pixels.share_per_hpa[p]
+                if attempt == 0 and _overrule_priors(sigma, departure, change, variances, *share):
+                    continue
+                if not misfit > _ALLOWED_MISFIT:
+                    break
+                trust = _ALLOWED_MISFIT / misfit
+            channel = _spike(covariance, linearised, weights, trust, left, spare)
+            if channel < 0 or spikes == _MOST_SPIKES:
+                break
+            weights[channel] = 0
+        solved.rms[p], solved.inner_misfit[p], solved.outer_misfit[p], solved.dimmest[p] = _judge(
+            weights, left, inside, dimness
+        )
+
+        # A second step takes out what rounding left of the first.
+        for i in range(0, weights.size, LANES):
+            residual = load(linearised, RESIDUAL, i) - combined(change, linearised, 0, RESIDUAL, i)
+            store(trust * load(weights, i) * residual, spare, i)
+        for u in range(unknown.N_UNKNOWNS):
+            by_unknown[u] = dot(linearised, u, spare)
+        first = load(change, 0)
+        second = estimation.step_from(
+            covariance, load(by_unknown, 0), load(departure, 0) + first, load(sigma, 0)
+        )
+        store(first + second, change, 0)
+        change[unknown.LEVEL] += level
+
+        cloud = where_greater(absolute(lanes - unknown.CLOUD_PRESSURE), 0, 0, 1)
+        store(estimation.times(covariance, double(cloud)), solved.with_cloud, p, 0)
+        store(0, by_unknown, 0)
+        copy(pixels.column_gradient[p], by_unknown)
+        store(estimation.times(covariance, double(load(by_unknown, 0))), solved.response, p, 0)
+
+        # The gain W K S h of each channel, and from it those at the nodes.
+        for i in range(0, weights.size, LANES):
+            gain = trust * load(weights, i) * combined(solved.response[p], linearised, 0, RESIDUAL, i)
+            store(gain, spare, i)
+            store(gain * load(by_share, i), by_share, i)
+        for node in range(solved.by_radiance.shape[1]):
+            solved.by_radiance[p, node] = dot(rows.elastic[row], node, spare)
+            solved.by_share[p, node] = dot(rows.elastic[row], node, by_share)
 
 
 def _run(rows: RowTerms, pixels: PixelTerms, spectra: Block, problem: Problem) -> Solved:
     count, channels, nodes = len(problem.row), rows.elastic.shape[-1], pixels.at_nodes.shape[-1]
-    found = Estimate.new(unknown.N_UNKNOWNS, channels)
-    work = _Work._make([aligned(RESIDUAL + 1, channels), *aligned(4, channels), *aligned(3, LANES), found])
-    work.cloud[unknown.CLOUD_PRESSURE] = 1
+    rooted, equations = estimation.room_for_equations(unknown.N_UNKNOWNS, channels)
+    work = _Work(aligned(RESIDUAL + 1, channels), rooted, equations, aligned(4, channels), aligned(2, LANES))
     by_unknown, by_node = aligned(5, count, LANES, zeroed=False), aligned(2, count, nodes, zeroed=False)
     solved = Solved._make([*by_unknown, *by_node, *aligned(4, count)])
     problem = Problem._make(
         [*(np.array(values, np.intp) for values in problem[:3]), *map(floats, problem[3:])]
     )
     order = np.argsort(problem.row, kind="stable")  # A row's terms then stay in the cache.
-    _steps(rows, PixelTerms._make(map(floats, pixels)), spectra, problem, order, work, solved)
+    _steps(
+        rows,
+        PixelTerms._make(map(floats, pixels)),
+        spectra,
+        problem,
+        order,
+        work,
+        Covariance.new(unknown.N_UNKNOWNS),
+        solved,
+    )
     return Solved._make([*by_unknown[..., : unknown.N_UNKNOWNS], *solved[len(by_unknown) :]])
 
 
