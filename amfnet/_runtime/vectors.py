@@ -19,15 +19,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
 LANES = 32
+_CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)  # by NUMBA_CPU_FEATURES
+_FEATURES = codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES
 #: The longest vector of which the processor's registers hold six or more.
-TILE = 64 if binding.get_host_cpu_features().get("avx512f") else 16
+TILE = 64 if "+avx512f" in _FEATURES else 16
 
 _CACHE_LINE_BYTES = 64
 _FUSED = ("contract",)  # a product and a sum may be one instruction

@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from amfnet._runtime.memory import release_freed_memory
 from amfnet.data.level1.geometry import geometry_notes
 from amfnet.data.level1.layout import check_level1
 from amfnet.errors import InputError, warn
@@ -79,6 +80,7 @@ def retrieve_blocks(level1: xr.Dataset, settings: Settings, threads: int = 1) ->
         source = level1.encoding.get("source") or level1.attrs.get("input_files", "level 1")
         raise (error if str(source) in str(error) else InputError(f"{source}: {error}")) from None
     notes = _notes(level1)
+    release_freed_memory()
 
     def retrieved(scanlines: slice) -> xr.Dataset:
         level2 = swath.retrieve(read_block(level1, scanlines, swath.channels))

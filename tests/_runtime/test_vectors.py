@@ -4,7 +4,19 @@ import numba
 import numpy as np
 import pytest
 
-from amfnet._runtime.vectors import LANES, double, load, padded, store, total, where_greater, zero
+from amfnet._runtime.vectors import (
+    LANES,
+    double,
+    greatest,
+    lane_numbers,
+    load,
+    padded,
+    store,
+    total,
+    totals,
+    where_greater,
+    zero,
+)
 
 
 @numba.njit
@@ -45,6 +57,19 @@ def test_single_precision_is_widened_on_request_or_by_a_double_vector():
     results = np.zeros((3, LANES))
     thirds(np.ones(LANES, np.float32), np.full(LANES, 3.0), results)
     assert np.array_equal(results[:, 0], [np.float32(1 / 3), 1 / 3, 1 / 3])
+
+
+def test_sums_and_the_greatest_across_lanes():
+    @numba.njit
+    def across(rows):
+        first = load(rows, 0, 0)
+        return totals(first, load(rows, 1, 0), load(rows, 2, 0), lane_numbers()), greatest(first)
+
+    rows = np.random.default_rng(1).normal(size=(3, LANES)).astype(np.float32)
+    sums, largest = across(rows)
+    assert (
+        sums == pytest.approx([*rows.sum(axis=1), sum(range(LANES))], abs=1e-5) and largest == rows[0].max()
+    )
 
 
 def test_padding():

@@ -1,6 +1,7 @@
 """``Fused``: a numpy function of scenes, run by the ``machine``."""
 
 import dataclasses
+import threading
 from collections.abc import Callable
 from functools import cached_property
 from types import MethodType
@@ -79,6 +80,7 @@ class Fused(Generic[Result]):
     def __init__(self, function: Callable[..., Result]) -> None:
         self.function = function
         self._plans: dict[tuple, _Plan] = {}
+        self._planning = threading.Lock()
 
     def _plan(self, arguments: tuple) -> _Plan:
         tape = Tape()
@@ -101,8 +103,9 @@ class Fused(Generic[Result]):
         key = tuple(
             _resized(leaf, axis, 1) if isinstance(leaf, np.ndarray) else leaf for leaf, axis in leaves
         )
-        if (plan := self._plans.get(key)) is None:
-            plan = self._plans[key] = self._plan(arguments)
+        with self._planning:  # Two threads would each take as long as both together.
+            if (plan := self._plans.get(key)) is None:
+                plan = self._plans[key] = self._plan(arguments)
 
         sizes = {array.shape[axis] for array, axis in given}
         scenes = min(sizes)

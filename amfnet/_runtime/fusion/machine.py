@@ -54,7 +54,9 @@ class Program(NamedTuple):
     #: (instruction, 6): the operation; where in ``registers`` it starts and ends, and how many each target
     #: takes; where its ``numbers`` start, and how many each target takes
     instructions: np.ndarray
-    registers: np.ndarray  #: for each target its own, and then those of its sources
+    registers: (
+        np.ndarray
+    )  #: for each target its own, then its sources; in a MATRIX the sources, then the targets
     numbers: np.ndarray
     loads: np.ndarray  #: (input, 3): a register, and the array and the quantity in it that fill it
     stores: np.ndarray  #: likewise for the outputs
@@ -95,21 +97,22 @@ def _tile(memory: np.ndarray, registers: np.ndarray, place: int) -> Any:
 def _matrix(
     registers: np.ndarray, numbers: np.ndarray, start: int, stop: int, width: int, n: int, memory: np.ndarray
 ) -> None:
-    """Four targets at a time share the loads of the sources. Each has ``width`` registers and numbers."""
-    for block in range(start, stop, 4 * width):
-        r = min(block, stop - 4 * width)
-        p = n + r - start
+    """Four targets at a time share the loads of the sources. Each has ``width`` numbers."""
+    targets = start + width - 1
+    for block in range(targets, stop, 4):
+        r = min(block, stop - 4)
+        p = n + (r - targets) * width
         q, s, t = p + width, p + 2 * width, p + 3 * width
         first, second = tile_of(item(numbers, p)), tile_of(item(numbers, q))
         third, fourth = tile_of(item(numbers, s)), tile_of(item(numbers, t))
         for k in range(1, width):
-            source = _tile(memory, registers, start + k)
+            source = _tile(memory, registers, start + k - 1)
             first, second = first + item(numbers, p + k) * source, second + item(numbers, q + k) * source
             third, fourth = third + item(numbers, s + k) * source, fourth + item(numbers, t + k) * source
         store(first, memory, item(registers, r))
-        store(second, memory, item(registers, r + width))
-        store(third, memory, item(registers, r + 2 * width))
-        store(fourth, memory, item(registers, r + 3 * width))
+        store(second, memory, item(registers, r + 1))
+        store(third, memory, item(registers, r + 2))
+        store(fourth, memory, item(registers, r + 3))
 
 
 @step

@@ -18,7 +18,11 @@ def _needed(tape: Tape, outputs: np.ndarray) -> tuple[list[Instruction], np.ndar
     for number, (operation, targets, sources, numbers) in reversed(list(enumerate(tape.instructions))):
         if operation != Operation.SKIP:
             wanted = last_use[targets] >= 0
-            targets, sources, numbers = targets[wanted], sources[wanted], numbers[wanted]
+            targets, numbers = targets[wanted], numbers[wanted]
+            if operation != Operation.MATRIX:
+                sources = sources[wanted]
+            elif targets.size < _LEAST_MATRIX_ROWS:
+                operation, sources = Operation.LINEAR, sources.repeat(targets.size, axis=0)
         last_use[sources] = np.maximum(last_use[sources], number)
         instructions.append(Instruction(operation, targets, sources, numbers))
     return instructions[::-1], last_use
@@ -58,16 +62,15 @@ def assemble(tape: Tape, inputs: list[np.ndarray], outputs: list[np.ndarray]) ->
     registers = _Registers(tape.size)
     given = np.concatenate(inputs, axis=None)
     registers.take(given[last_use[given] >= 0])
-    rows, operands, numbers, r, n = [], [np.zeros(0)], [np.zeros(0)], 0, 0
+    rows, operands, numbers, r, n = [], [np.zeros(0, int)], [np.zeros(0)], 0, 0
     for number, (operation, targets, sources, own_numbers) in enumerate(instructions):
         if not targets.size and operation not in (Operation.SKIP, Operation.ADD_WEIGHTED):
             continue
-        if operation == Operation.MATRIX and targets.size < _LEAST_MATRIX_ROWS:
-            operation = Operation.LINEAR
         registers.take(targets)
-        own = registers.of[sources if operation == Operation.SKIP else np.column_stack([targets, sources])]
+        shared = operation in (Operation.MATRIX, Operation.SKIP)
+        own = registers.of[np.append(sources, targets) if shared else np.column_stack([targets, sources])]
         operation = _SHORT.get((operation, sources.shape[1]), operation)
-        rows.append([operation, r, r + own.size, own.shape[1], n, own_numbers.shape[1]])
+        rows.append([operation, r, r + own.size, 1 + sources.shape[1], n, own_numbers.shape[1]])
         operands.append(own)
         numbers.append(own_numbers)
         r, n = r + own.size, n + own_numbers.size
@@ -75,7 +78,7 @@ def assemble(tape: Tape, inputs: list[np.ndarray], outputs: list[np.ndarray]) ->
     program = Program(
         instructions=np.array(rows, np.intp).reshape(-1, 6),
         registers=np.concatenate(operands, axis=None).astype(np.uint32),
-        numbers=np.concatenate(numbers, axis=None).astype(np.float32),
+        numbers=np.concatenate(numbers, axis=None, dtype=np.float32),
         loads=_moves(inputs, registers.of),
         stores=_moves(outputs, registers.of) + np.array([0, len(inputs), 0]),
     )

@@ -17,7 +17,7 @@ from amfnet._runtime.fusion.machine import Operation
 class Instruction(NamedTuple):
     operation: Operation
     targets: np.ndarray  #: (target,): the values that it makes
-    sources: np.ndarray  #: (target, source)
+    sources: np.ndarray  #: (target, source); one row for all, in a MATRIX
     numbers: np.ndarray  #: (target, number)
 
 
@@ -37,7 +37,7 @@ class Tape:
         """The values that an instruction makes. One that has been noted before is not noted again."""
         key = operation, sources.shape, sources.tobytes(), numbers.tobytes()
         if (targets := self.known.get(key)) is None:
-            targets = self.known[key] = self.new((len(sources),)).values
+            targets = self.known[key] = self.new((len(numbers),)).values
             self.instructions.append(Instruction(operation, targets, sources, numbers))
         return targets
 
@@ -142,10 +142,9 @@ def affine(matrix: np.ndarray, rows: Any, offset: np.ndarray | float = 0.0) -> A
     """matrix @ rows + offset, for rows (quantity, scene) and an offset (result, 1). Fused, it is one step."""
     if not isinstance(rows, Traced):
         return matrix @ rows + offset
-    numbers = np.empty((len(matrix), 1 + len(rows)))
+    numbers = np.empty((len(matrix), 1 + len(rows)), np.float32)
     numbers[:, :1], numbers[:, 1:] = offset, matrix
-    sources = rows.values.T.repeat(len(matrix), axis=0)
-    return Traced(rows.tape, rows.tape.record(Operation.MATRIX, sources, numbers)[:, None])
+    return Traced(rows.tape, rows.tape.record(Operation.MATRIX, rows.values.T, numbers)[:, None])
 
 
 def _above(tape: Tape, first: Any, second: Any, or_equal: bool) -> Traced:

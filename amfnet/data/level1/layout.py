@@ -163,18 +163,10 @@ def _conform(name: str, variable: xr.Variable, sizes: dict[str, int], source: ob
         attrs.setdefault("units", units.UNITS[kind][0])
     dtype = np.result_type(variable.dtype, np.float32 if "scanline" in dims else np.float64)
 
-    shape = {dim: sizes[dim] for dim in dims}
-    if (
-        isinstance(reader_of(variable), _Conforming)
-        and list(variable.sizes.items()) == list(shape.items())
-        and not fills
-    ):
-        conformed = variable.copy(deep=False)
-        conformed.attrs = attrs
-    else:
-        conformed = lazy_variable(
-            dims, list(shape.values()), dtype, _Conforming(variable, shape, dtype, fills), **attrs
-        )
+    shape, read = {dim: sizes[dim] for dim in dims}, reader_of(variable)
+    if fills or not isinstance(read, _Conforming) or (variable.dims, read.sizes) != (tuple(dims), shape):
+        read = _Conforming(variable, shape, dtype, fills)
+    conformed = lazy_variable(dims, list(shape.values()), dtype, read, **attrs)
     return conformed if "scanline" in dims else conformed.load()
 
 

@@ -22,13 +22,17 @@ _DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3  # HDF5's numbers for these filters
 _CHECKSUM_BYTES = 4
 
 
+def scanlines_in_each(stored: Any, dims: tuple[str, ...]) -> int:
+    """Of the chunks of a netCDF variable with these dimensions; more than any file has, if there are none."""
+    chunks = stored.chunking()
+    return (dict(zip(dims, chunks, strict=True)) if isinstance(chunks, list) else {}).get("scanline", 2**40)
+
+
 def worthwhile(stored: Any, dims: tuple[str, ...]) -> bool:
     """Whether a netCDF variable with these dimensions is large, deflated, and chunked by scanline."""
-    chunks = stored.chunking()
     return (
-        isinstance(chunks, list)
+        scanlines_in_each(stored, dims) <= _MOST_SCANLINES
         and stored.filters()["zlib"]
-        and dict(zip(dims, chunks, strict=True)).get("scanline", math.inf) <= _MOST_SCANLINES
         and math.prod(stored.shape) * stored.dtype.itemsize >= _LEAST_BYTES
     )
 

@@ -25,6 +25,7 @@ SIGNATURES = (b"\x89HDF", b"CDF")
 
 _ARCHIVE_SIGNATURES = (b"PK", b"\x1f\x8b")  # zip and gzip.
 _PLAIN_CACHE_BYTES = 2**22  # Chunks that are not compressed are cheap to read again.
+_CHUNKS_A_READ = 256  # along the scanlines. HDF5 takes 7 kB for each, and never gives that back.
 _CACHE_SLOTS = 10_007  # HDF5 wants a prime, well above the number of chunks that are cached.
 _UNPACKED_BY_LIBRARY = {"missing_value", "scale_factor", "add_offset", "valid_min", "valid_max",
                         "valid_range", "_Unsigned"}  # fmt: skip
@@ -151,6 +152,7 @@ class Source:
         packing = _HdfPacking.of(stored)
         as_stored, fill = raw or _only_filled(stored), getattr(stored, "_FillValue", np.nan)
         fast = self._chunks(stored, names) if as_stored else None
+        most_lines = _CHUNKS_A_READ * chunks.scanlines_in_each(stored, names)
 
         def by_library(parts: dict[str, Any]) -> np.ndarray:
             with LOCK:
@@ -165,6 +167,18 @@ class Source:
                 values if as_stored else np.ma.filled(np.ma.asarray(values).astype(dtype, copy=False), np.nan)
             )
 
+        def in_runs(parts: dict[str, Any]) -> np.ndarray:
+            if (
+                "scanline" not in kept
+                or len(lines := range(sizes["scanline"])[parts["scanline"]]) <= most_lines
+            ):
+                return np.asarray(by_library(parts))
+            runs = (lines[first : first + most_lines] for first in range(0, len(lines), most_lines))
+            values = [
+                by_library(parts | {"scanline": slice(run.start, run[-1] + 1, run.step)}) for run in runs
+            ]
+            return np.concatenate(values, axis=kept.index("scanline"))
+
         def by_chunks(parts: dict[str, Any]) -> np.ndarray | None:
             key = tuple(parts[dim] if dim in kept else slice(parts[dim], parts[dim] + 1) for dim in sizes)
             if fast is None or (values := fast.read(key)) is None:
@@ -174,7 +188,7 @@ class Source:
         def read(key: Key) -> np.ndarray:
             parts = dict(zip(wanted, key, strict=True)) | fixed
             if (values := by_chunks(parts)) is None:
-                values = np.asarray(by_library(parts))
+                values = in_runs(parts)
             if as_stored and not raw:
                 values, missing = values.astype(dtype, copy=False), values == fill
                 values[missing] = np.nan

@@ -33,8 +33,8 @@ from amfnet._runtime.vectors import (
 
 #: A heavy-tailed prior gives way to a measurement that lies more than so many sigmas from it.
 _TAIL_SIGMAS = 3.0
-#: The diagonal of K' W K is raised by this share, a little more than rounding can take away. So S stays positive
-#: where few channels leave the unknowns all but alike.
+#: The diagonal of K' W K is raised by this share, a little more than rounding can take away. So S stays
+#: positive where few channels leave the unknowns all but alike.
 _RIDGE = 3e-7
 
 
@@ -147,7 +147,8 @@ def widened_sigma(sigma: float, departure: float, variance: float) -> float:
     """The sigma of a heavy-tailed prior: as given, or wider where the measurement contradicts it.
 
     ``departure`` and ``variance`` are those of the result. Without its prior the unknown would be found a
-    distance d from x_a, with variance u. The prior's variance grows by whatever d^2 exceeds 3^2 (u + sigma^2).
+    distance d from x_a, with variance u. The prior's variance grows by whatever d^2 exceeds
+    3^2 (u + sigma^2).
     """
     measured_share = max(1 - variance / (sigma * sigma), 1e-6)
     distance = departure / measured_share

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from amfnet._runtime.memory import release_freed_memory
 from amfnet._runtime.vectors import aligned, padded
 from amfnet.physics.slit import Convolution
 from amfnet.physics.spectra import no2_absorption, so2_absorption, solar_irradiance
@@ -62,4 +61,3 @@ class Rows:
         # Arrays (row, channel), without padding.
         self.fitted = np.isfinite(calibration.log_response) & calibration.usable[:, None]
         self.log_sun = log_sun[:, :size] + np.nan_to_num(calibration.log_response).astype(np.float32)
-        release_freed_memory()

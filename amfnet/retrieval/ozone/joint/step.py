@@ -43,6 +43,7 @@ _ALLOWED_MISFIT = 1.5  # chi-square per degree of freedom; beyond it the noise i
 LEAST_RAMAN_SHARE = 0.009
 _PLAUSIBLE_CLOUD_SIGMAS = 4.0  # of its prior: how far a cloud may move to explain the Raman share
 _MOST_SPIKES = 8
+_MOST_REFINEMENTS, _REFINED_COLUMN = 20, 1e-5  # One is enough, unless few channels are left.
 _TYPICAL_FREE_UNKNOWNS = 14  # the others stay near their priors
 
 _is_spike = step(is_spike)
@@ -238,7 +239,7 @@ def _steps(
             estimation.form_equations(linearised, weights, rooted, equations)
             store(1, sigma, 0)
             copy(problem.sigma[p], sigma)
-            # Solve; again if priors are overruled; and again, with less trust in the noise, if there is a misfit.
+            # Solve; again if priors are overruled; and with less trust in the noise, if there is a misfit.
             trust = 1.0
             for attempt in range(3):
                 store(estimation.invert(equations, trust, sigma, covariance), variances, 0)
@@ -262,17 +263,20 @@ def _steps(
             weights, left, inside, dimness
         )
 
-        # A second step takes out what rounding left of the first.
-        for i in range(0, weights.size, LANES):
-            residual = load(linearised, RESIDUAL, i) - combined(change, linearised, 0, RESIDUAL, i)
-            store(trust * load(weights, i) * residual, spare, i)
-        for u in range(unknown.N_UNKNOWNS):
-            by_unknown[u] = dot(linearised, u, spare)
-        first = load(change, 0)
-        second = estimation.step_from(
-            covariance, load(by_unknown, 0), load(departure, 0) + first, load(sigma, 0)
-        )
-        store(first + second, change, 0)
+        # Further steps from the same equations take out what rounding left of the first.
+        for _ in range(_MOST_REFINEMENTS):
+            for i in range(0, weights.size, LANES):
+                residual = load(linearised, RESIDUAL, i) - combined(change, linearised, 0, RESIDUAL, i)
+                store(trust * load(weights, i) * residual, spare, i)
+            for u in range(unknown.N_UNKNOWNS):
+                by_unknown[u] = dot(linearised, u, spare)
+            so_far, column = load(change, 0), change[unknown.COLUMN]
+            further = estimation.step_from(
+                covariance, load(by_unknown, 0), load(departure, 0) + so_far, load(sigma, 0)
+            )
+            store(so_far + further, change, 0)
+            if not abs(change[unknown.COLUMN] - column) > _REFINED_COLUMN:
+                break
         change[unknown.LEVEL] += level
 
         cloud = where_greater(absolute(lanes - unknown.CLOUD_PRESSURE), 0, 0, 1)

@@ -6,7 +6,7 @@ import pytest
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint import step
 from amfnet.retrieval.ozone.joint.spectra import Block
-from tests.retrieval.ozone.joint.test_channels import CHANNELS, NODES, linearised, terms
+from tests.retrieval.ozone.joint.test_channels import CHANNELS, NODES, POSITION, linearised, terms
 
 NOISE = 1e-3
 
@@ -62,6 +62,19 @@ def test_step_covariances_gains_and_misfits(narrow):
     assert found.inner_misfit[0] == pytest.approx(np.mean((weights * after**2)[inside]), rel=2e-3)
     assert narrow or found.outer_misfit[0] == pytest.approx(np.mean((weights * after**2)[~inside]), rel=2e-3)
     assert found.dimmest[0] == block.dimness[0, used].max()
+
+
+def test_a_large_step_among_like_terms_is_as_right_as_a_small_one():
+    """As when the polynomial takes a tilt of 30 % in two fifths of its window."""
+    left = noise(0.5 * NOISE) + 0.3 * POSITION + 0.3 * POSITION**2
+    arguments, jacobian, _ = case(left)
+    _, _, block, problem = arguments
+    block.variance[0, POSITION < 0.2], problem.sigma[0, unknown.POLYNOMIAL] = np.inf, unknown.FREE
+    change, covariance = optimal(
+        jacobian, weights_of(jacobian) * (POSITION >= 0.2), left, problem, problem.sigma[0]
+    )
+    error = (step.solve_step(*arguments).step[0] - change) / np.sqrt(np.diag(covariance))
+    assert error[: unknown.LEVEL] == pytest.approx(0, abs=0.01)
 
 
 def test_spikes_are_left_out():
