@@ -11,12 +11,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import amfnet
-from amfnet.emulator.engine import BLOCK
+from amfnet._runtime.fusion.fused import Fused
+from amfnet.emulator.engine import BLOCK, GraphEngine
 from amfnet.emulator.features import N_INPUTS
-from amfnet.emulator.onnx_file import open_session
+from amfnet.emulator.perceptron import Perceptron
 from amfnet.emulator.recipe import Network
 from amfnet.emulator.weights import Weights
-from amfnet.gating.graph import Graph, network, serialised
 from amfnet.physics import surface
 from amfnet.physics.profiles import v7_profile, v7_temperature
 from amfnet.physics.scenes import SCALARS, Scenes
@@ -25,8 +25,7 @@ from benchmarks.measure import show
 from benchmarks.table import TableAmf
 
 SCENES, RT_SCENES, ROUNDS = 400_000, 300, 5
-#: About the rows that one expert gets in a call, and the outputs that it gives.
-_NETWORK_ROWS, _NETWORK_OUTPUTS = 1000, 16
+_NETWORK_ROWS = 5000  # whose inputs stay in the cache
 
 #: A call, and the number of scenes in it.
 Work = tuple[Callable[[], object], int]
@@ -52,14 +51,12 @@ def layered_block(scenes: dict[str, np.ndarray]) -> Scenes:
 
 def bare_network(shape: Network) -> Work:
     """One network of an expert's size, with nothing around it: no AMF can cost less."""
-    rng, graph = np.random.default_rng(0), Graph()
-    sizes = [N_INPUTS, *[shape.width] * shape.depth, _NETWORK_OUTPUTS]
+    rng = np.random.default_rng(0)
+    sizes = [N_INPUTS, *[shape.width] * shape.depth, 1]
     layers = [rng.normal(size=(inputs + 1, outputs)) / inputs**0.5 for inputs, outputs in pairwise(sizes)]
-    values = network(graph, graph.input("rows", ["row", N_INPUTS]), layers, shape.activation, "bare")
-    graph.output("values", values, ["row", _NETWORK_OUTPUTS])
-    session = open_session(serialised(graph.finished("bare"), {}), "a bare network")
-    feed = {"rows": rng.normal(size=(_NETWORK_ROWS, N_INPUTS)).astype(np.float32)}
-    return repeated(lambda: session.run(None, feed), _NETWORK_ROWS)
+    network = Fused(Perceptron(layers, shape.activation))
+    rows = rng.normal(size=(N_INPUTS, _NETWORK_ROWS)).astype(np.float32)
+    return repeated(lambda: network(rows), _NETWORK_ROWS)
 
 
 def repeated(call: Callable[[], object], size: int) -> Work:
@@ -87,13 +84,14 @@ def seconds_a_scene(works: dict[str, Work], rounds: int = ROUNDS) -> dict[str, f
 def main() -> None:
     emulator, weights, table = amfnet.Emulator.load(), Weights.load(), TableAmf()
     scenes = global_mix(table)
-    block = layered_block(scenes)
+    block, graph = layered_block(scenes), GraphEngine(weights.path.read_bytes(), weights.path)
     few = {name: values[:RT_SCENES] for name, values in scenes.items()}
     works = {
         "table": (lambda: table(**scenes), SCENES),
         "Emulator.amf": (lambda: emulator.amf(**scenes), SCENES),
         "one bare network": bare_network(Network(**weights.metadata.recipe["network"])),
         "light at 325-335 nm": repeated(lambda: weights.light(block), BLOCK),
+        "the same by ONNX Runtime": repeated(lambda: graph.light(block), BLOCK),
         "wide spectrum and Raman share": repeated(lambda: weights.spectrum(block), BLOCK),
         "the same with layer AMFs": repeated(lambda: weights.spectrum(block, jacobians=True), BLOCK),
     }

@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from amfnet._runtime.files import shipped
 from amfnet.emulator.basis import SpectralBasis
@@ -102,7 +104,8 @@ def _engine(content: bytes, path: Path) -> tuple[Metadata, Engine]:
         stored = Stored(content)
         metadata = Metadata.parse(stored.strings, path)
         if int(stored.strings["format_version"]) == FORMAT_VERSION:
-            return metadata, FusedEngine(Mixture(stored, metadata))
+            with suppress(ValidationError):  # A later amfnet may add keys to the recipe.
+                return metadata, FusedEngine(Mixture(stored, metadata))
     graph = GraphEngine(content, path)
     return Metadata.parse(graph.strings, path), graph
 

@@ -7,6 +7,7 @@ from onnx import numpy_helper
 
 import amfnet
 from amfnet.emulator.engine import GraphEngine
+from amfnet.emulator.onnx_file import sealed
 from amfnet.emulator.stored import Stored
 from amfnet.emulator.weights import Weights
 from tests.emulator.test_weights import weather
@@ -80,6 +81,16 @@ def test_a_file_that_was_edited_runs_by_its_own_graph(unsealed):
     scenes = random_scenes(20, 1)
     doubled = amfnet.Emulator.load(unsealed[1]).amf(**scenes)
     assert doubled == pytest.approx(2 * amfnet.Emulator.load().amf(**scenes), rel=1e-5)
+
+
+def test_so_does_one_whose_recipe_has_a_key_from_a_later_release(tmp_path):
+    model, scenes = onnx.load(Weights.load().path), random_scenes(20, 1)
+    del model.metadata_props[-1]
+    recipe = next(entry for entry in model.metadata_props if entry.key == "recipe")
+    recipe.value = recipe.value.replace("{", '{"novelty": 1, ', 1)
+    (tmp_path / "later.onnx").write_bytes(sealed(model.SerializeToString()))
+    found = amfnet.Emulator.load(tmp_path / "later.onnx").amf(**scenes)
+    assert found == pytest.approx(amfnet.Emulator.load().amf(**scenes), rel=1e-5)
 
 
 @pytest.mark.parametrize("algorithm", ["joint", "spectral", "gdp4"])

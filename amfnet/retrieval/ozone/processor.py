@@ -58,7 +58,7 @@ class OzoneSwath:
         needed = [self._calibration.channels] + ([self._joint.channels] if self._joint else [])
         #: The spectral channels of level 1 that a block must hold.
         self.channels = slice(min(part.start for part in needed), max(part.stop for part in needed))
-        self.block_pixels = BLOCK_PIXELS if self._joint else 3 * BLOCK_PIXELS // 2  # in about the same memory
+        self.block_pixels = BLOCK_PIXELS if self._joint else 2 * BLOCK_PIXELS  # in about the same memory
 
     def retrieve(self, block: xr.Dataset) -> xr.Dataset:
         """Level 2 for some scanlines of level 1."""
