@@ -9,8 +9,8 @@ The compiler can vectorise plain loops itself. But it gives each one a prologue 
 A vector has the precision of the array that it came from. Vectors take +, -, * and /, with each other and
 with numbers; the result has the higher precision of the vectors. LLVM maps them onto whatever registers the
 processor has, and compiles a function that loads or stores them for size, so that its loops stay rolled.
-A tile is a longer vector, of TILE floats.
-None of this can be called from Python, and as in all compiled code no index is checked.
+A tile is a vector of TILE floats, and does not mix with the others. None of this can be called from Python,
+and as in all compiled code no index is checked.
 """
 
 import math

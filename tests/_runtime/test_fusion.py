@@ -122,7 +122,20 @@ def test_what_would_reach_beyond_an_array_is_refused():
             fused(rows(), other, which=which)
 
 
-@pytest.mark.parametrize("function", [lambda x: x if x[0] > 1 else -x, np.arctan, np.sort])
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: x if x[0] > 1 else -x,
+        np.arctan,
+        np.sort,
+        np.add.reduce,
+        lambda x: np.exp(x, out=x),
+        lambda x: x.T,
+        lambda x: x[0] * np.ones(5),
+        lambda x: (x, MATRIX),
+        lambda x: MATRIX @ x[0],
+    ],
+)
 def test_what_cannot_be_fused_is_refused(function):
     with pytest.raises(TypeError, match="fused code"):
         Fused(function)(rows())

@@ -86,6 +86,11 @@ class Fused(Generic[Result]):
         tape = Tape()
         traced = _mapped(lambda array, axis: tape.new(_resized(array, axis, 1)), arguments)
         result = self.function(*traced)
+        for leaf, axis in _leaves(result):  # Else the machine would reach beyond its arrays.
+            if isinstance(leaf, np.ndarray) or (
+                isinstance(leaf, Traced) and leaf.shape != _resized(leaf, axis, 1)
+            ):
+                raise TypeError(f"fused code must give a value for each scene, along axis {axis}")
         inputs, outputs = (
             [leaf.values for leaf, _ in _leaves(tree) if isinstance(leaf, Traced)]
             for tree in (traced, result)

@@ -27,7 +27,7 @@ class Tape:
     def __init__(self) -> None:
         self.instructions: list[Instruction] = []
         self.size = 0  #: how many values there are
-        self.known: dict[tuple, np.ndarray] = {}
+        self.known: dict[tuple, np.ndarray] = {}  #: the targets of each instruction, by its content
 
     def new(self, shape: tuple[int, ...]) -> "Traced":
         first, self.size = self.size, self.size + math.prod(shape)
@@ -65,10 +65,9 @@ class Traced(NDArrayOperatorsMixin):
         self.tape, self.values, self.shape = tape, values, np.shape(values)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> "Traced":
-        options.pop("out", None)  # x += y makes a new x
-        return _known(_UFUNCS, ufunc if method == "__call__" else getattr(ufunc, method))(
-            self.tape, *inputs, **options
-        )
+        if options or method != "__call__":
+            raise TypeError(f"fused code can call numpy's {ufunc.__name__} only plainly, and not in place")
+        return _known(_UFUNCS, ufunc)(self.tape, *inputs)
 
     def __array_function__(self, function: Any, types: Any, arguments: tuple, options: dict) -> "Traced":
         return _known(_FUNCTIONS, function)(self.tape, *arguments, **options)
@@ -142,6 +141,8 @@ def affine(matrix: np.ndarray, rows: Any, offset: np.ndarray | float = 0.0) -> A
     """matrix @ rows + offset, for rows (quantity, scene) and an offset (result, 1). Fused, it is one step."""
     if not isinstance(rows, Traced):
         return matrix @ rows + offset
+    if rows.shape != (matrix.shape[1], 1):
+        raise TypeError(f"fused code cannot multiply {matrix.shape} by {rows.shape}, for one scene")
     numbers = np.empty((len(matrix), 1 + len(rows)), np.float32)
     numbers[:, :1], numbers[:, 1:] = offset, matrix
     return Traced(rows.tape, rows.tape.record(Operation.MATRIX, rows.values.T, numbers)[:, None])

@@ -85,7 +85,7 @@ def build_level2(
 def write_level2(blocks: Iterable[xr.Dataset] | xr.Dataset, path: str | Path, format: str = "cf") -> None:
     """Write level-2 blocks that follow each other along ``scanline``, as CF or HARP netCDF.
 
-    One block is held at a time, and the file appears whole or not at all.
+    A few blocks are held at a time, and the file appears whole or not at all.
     """
     if format not in FORMATS:
         raise InputError(f"format: {format!r} is not one of {', '.join(FORMATS)}")

@@ -18,6 +18,7 @@ from amfnet._runtime.files import atomic_path
 from amfnet.data.netcdf.source import LOCK
 
 CHUNK_BYTES = 2**20
+_BYTES_A_WRITE = 2**22  # Smaller blocks are joined: a call to the library costs as much as writing 100 kB.
 TIME_ATTRIBUTES = {"units": "milliseconds since 1970-01-01 00:00:00", "calendar": "standard"}
 
 
@@ -47,17 +48,23 @@ def write_blocks(
 
 def _stream(blocks: Iterable[xr.Dataset], target: Path, along: str, path: Path) -> None:
     with _created(target, "NETCDF4", path) as file:
-        start, attributes = 0, None
+        start, attributes, waiting = 0, None, list[dict[str, np.ndarray]]()
         for block in blocks:
             values = {str(name): _stored(variable) for name, variable in block.variables.items()}
-            with _writing(path):
-                if attributes is None:
+            if attributes is None:
+                with _writing(path):
                     _define(file, block, values, along)
-                _append(file, block, values, along, start)
-            start += block.sizes[along]
+                dims = {name: block.variables[name].dims for name in values}
+            _check_alike(block, dims)
             attributes = block.attrs
+            waiting.append(values)
+            if sum(array.nbytes for held in waiting for array in held.values()) >= _BYTES_A_WRITE:
+                start, waiting = _append(file, waiting, dims, along, start, path), []
+            else:  # Whoever makes the blocks may use their arrays again.
+                waiting[-1] = {name: array.copy() for name, array in values.items()}
         if attributes is None:
             raise ValueError(f"{path}: there are no blocks to write")
+        _append(file, waiting, dims, along, start, path)
         with _writing(path):
             file.setncatts(_storable(attributes))
 
@@ -173,15 +180,29 @@ def _define(file: netCDF4.Dataset, block: xr.Dataset, values: dict[str, np.ndarr
             stored[...] = array
 
 
-def _append(
-    file: netCDF4.Dataset, block: xr.Dataset, values: dict[str, np.ndarray], along: str, start: int
-) -> None:
-    if differing := set(values) ^ set(file.variables):
+def _check_alike(block: xr.Dataset, dims: dict[str, tuple]) -> None:
+    if differing := set(map(str, block.variables)) ^ set(dims):
         raise ValueError(f"not every block has {', '.join(sorted(differing))}")
-    span = slice(start, start + block.sizes[along])
-    for name, array in values.items():
-        stored = file.variables[name]
-        if block.variables[name].dims != stored.dimensions:
+    for name, own in dims.items():
+        if block.variables[name].dims != own:
             raise ValueError(f"the dimensions of {name} differ between blocks")
-        if along in stored.dimensions:
-            stored[tuple(span if dim == along else slice(None) for dim in stored.dimensions)] = array
+
+
+def _append(
+    file: netCDF4.Dataset,
+    blocks: list[dict[str, np.ndarray]],
+    dims: dict[str, tuple],
+    along: str,
+    start: int,
+    path: Path,
+) -> int:
+    """Write these blocks' values from ``start`` on, and return where they end."""
+    stop = start
+    for name, own in dims.items():
+        if blocks and along in own:
+            parts, axis = [values[name] for values in blocks], own.index(along)
+            array = np.concatenate(parts, axis) if len(parts) > 1 else parts[0]
+            stop = start + array.shape[axis]
+            with _writing(path):
+                file.variables[name][(*[slice(None)] * axis, slice(start, stop))] = array
+    return stop

@@ -138,14 +138,15 @@ def _evaluate(
     slopes: np.ndarray,
 ) -> None:
     """The terms and their slopes at each channel's own shift, by Horner's rule."""
+    powers = SERIES_TERMS if shift != 0 or squeeze != 0 else 2  # The others would add zeros.
     for i in range(0, position.size, LANES):
         moved = shift + squeeze * load(position, i)
         moved = where_greater(moved, 1, 1, where_greater(moved, -1, moved, -1))
         for term in range(len(series)):
             value = slope = zero()
-            for power in range(SERIES_TERMS):
+            for power in range(powers):
                 slope = slope * moved + value
-                value = value * moved + load(series, term, SERIES_TERMS - 1 - power, i)
+                value = value * moved + load(series, term, powers - 1 - power, i)
             store(value, terms, term, i)
             store(slope, slopes, term, i)
 
@@ -304,9 +305,9 @@ def solve(model: Model, pixels: Pixels, *, spread: bool = False) -> Solution:
         total_weight=aligned(count),
         chi_squared=aligned(count),
         rms=aligned(count),
-        residual=aligned(count, channels),
-        unshifted=aligned(count, channels),
-        gains=aligned(count, 2, channels),
+        residual=aligned(count, channels, zeroed=False),
+        unshifted=aligned(count, channels, zeroed=False),
+        gains=aligned(count, 2, channels, zeroed=False),
         spread=aligned(count if spread else 0, channels),
     )
     _solve(model, Pixels(np.require(pixels.row, np.intp, ["C", "W"]), *map(floats, pixels[1:])), work, found)
