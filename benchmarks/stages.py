@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from amfnet.data.level1.files import open_level1
 from amfnet.data.level2.files import write_level2
-from amfnet.emulator.mixture import FusedEngine
+from amfnet.emulator.engine import FusedEngine
 from amfnet.retrieval.fit.radiances import read_block
 from amfnet.retrieval.ozone.joint.step import solve_step
 from amfnet.retrieval.ozone.processor import OzoneProcessor, OzoneSwath
@@ -53,7 +53,8 @@ def _stages(orbit: Orbit, layout: str, algorithm: str, output: Path) -> None:
         "writing": whole - read - retrieve,
     }
     for name, value in parts.items():
-        show(f"  {name}", f"{value:.1f} µs a pixel")
+        if value:
+            show(f"  {name}", f"{value:.1f} µs a pixel")
 
 
 def report(orbit: Orbit, output: Path) -> None:

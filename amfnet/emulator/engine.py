@@ -1,4 +1,4 @@
-"""What evaluates a file of weights, and the engine that has ONNX Runtime run the file's own graph."""
+"""The two engines that evaluate a file of weights: ONNX Runtime with the file's own graph, or fused code."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,7 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from amfnet._runtime.fusion.fused import Fused
+from amfnet._runtime.fusion.tracing import Traced
 from amfnet.emulator.light import FloorLight, Opinions, WideLight
+from amfnet.emulator.mixture import StoredMixture
 from amfnet.emulator.onnx_file import LANES, open_session, padded
 from amfnet.physics.scenes import Scenes
 
@@ -84,3 +87,40 @@ class GraphEngine(Engine):
         if len(blocks) == 1:
             return blocks[0]
         return [np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)]
+
+
+class FusedEngine(Engine):
+    """Runs the mixture's methods fused. Scenes are sorted, so that those of a tile ask the same experts."""
+
+    def __init__(self, mixture: StoredMixture) -> None:
+        self._mixture, self._kind = mixture, Fused(mixture.kind)
+        self._functions: dict[Callable, Fused] = {}
+
+    def fused(
+        self,
+        function: Callable[..., Result],
+        scenes: Any,
+        others: tuple = (),
+        where: np.ndarray | None = None,
+    ) -> Result:
+        if isinstance(scenes.latitude_deg, Traced):  # The caller is being fused.
+            return function(scenes, *others)
+        kind = self._kind(scenes.latitude_deg, scenes.viewing_zenith_deg, scenes.land_fraction)
+        order = np.argsort(kind.astype(np.uint8), kind="stable")
+        fused = self._functions.setdefault(function, Fused(function))
+        return fused(scenes, *others, which=order if where is None else order[where[order]])
+
+    def light(self, scenes: Scenes) -> FloorLight:
+        return self.fused(self._mixture.light, scenes)
+
+    def opinions(self, scenes: Scenes, bagged: bool) -> Opinions:
+        return self.fused(self._mixture.opinions, scenes, (bagged,))
+
+    def spectrum(self, scenes: Scenes, jacobians: bool) -> WideLight:
+        return self.fused(self._mixture.spectrum, scenes, (jacobians,))
+
+    def amf(self, scenes: Scenes, node: int) -> np.ndarray:
+        return self.fused(self._mixture.amf, scenes, (node,))
+
+    def amf_spread(self, scenes: Scenes) -> np.ndarray:
+        return self.fused(self._mixture.amf_spread, scenes)

@@ -1,22 +1,19 @@
-"""The mixture of experts in numpy, fused: what the file's ONNX graph computes, in a third of the time.
+"""The mixture of experts in numpy: what the file's ONNX graph computes, in a form that can be fused.
 
 Both take their equations from ``features``, ``domain``, ``gate`` and ``light``.
 """
 
 import json
-from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from amfnet._runtime.fusion.fused import Fused
-from amfnet._runtime.fusion.tracing import Traced, affine, weighted_sum
+from amfnet._runtime.fusion.tracing import affine, weighted_sum
 from amfnet.emulator import gate
 from amfnet.emulator.basis import NODE_325_5
 from amfnet.emulator.domain import Familiarity, checked_temperatures, void
 from amfnet.emulator.encoding import Encoding
-from amfnet.emulator.engine import Engine, Result
 from amfnet.emulator.features import (
     Air,
     Array,
@@ -59,7 +56,7 @@ def _decoded(encoding: Encoding, outputs: Array, targets: slice = slice(None)) -
     return affine(encoding.decoder.T[targets], outputs, encoding.target_mean[targets, None])
 
 
-class Mixture:
+class StoredMixture:
     """The networks of a file of today's format. The methods are plain numpy; ``Weights`` describes them."""
 
     def __init__(self, stored: Stored, metadata: Metadata) -> None:
@@ -162,45 +159,11 @@ class Mixture:
     def kind(
         self, latitude_deg: np.ndarray, viewing_zenith_deg: np.ndarray, land_fraction: np.ndarray
     ) -> np.ndarray:
-        """A number below 81 that is the same for scenes that need the same experts."""
+        """A number below 81 that is the same for scenes that need the same experts.
+
+        It has a ternary digit for each blend: whether the scene is short of it, within it or beyond it.
+        """
         inputs = gate.gate_inputs(latitude_deg[None], viewing_zenith_deg[None])
         blends = np.concatenate([gate.ramps(self._recipe, inputs), land_fraction[None]])
         digits = (blends > 0).astype(np.float32) + (blends >= 1)
         return (np.array([[27, 9, 3, 1]]) @ digits)[0]
-
-
-class FusedEngine(Engine):
-    """Runs a Mixture's methods fused. Scenes are sorted, so that those of a tile ask the same experts."""
-
-    def __init__(self, mixture: Mixture) -> None:
-        self._mixture, self._kind = mixture, Fused(mixture.kind)
-        self._functions: dict[Callable, Fused] = {}
-
-    def fused(
-        self,
-        function: Callable[..., Result],
-        scenes: Any,
-        others: tuple = (),
-        where: np.ndarray | None = None,
-    ) -> Result:
-        if isinstance(scenes.latitude_deg, Traced):  # The caller is being fused.
-            return function(scenes, *others)
-        kind = self._kind(scenes.latitude_deg, scenes.viewing_zenith_deg, scenes.land_fraction)
-        order = np.argsort(kind.astype(np.uint8), kind="stable")
-        fused = self._functions.setdefault(function, Fused(function))
-        return fused(scenes, *others, which=order if where is None else order[where[order]])
-
-    def light(self, scenes: Scenes) -> FloorLight:
-        return self.fused(self._mixture.light, scenes)
-
-    def opinions(self, scenes: Scenes, bagged: bool) -> Opinions:
-        return self.fused(self._mixture.opinions, scenes, (bagged,))
-
-    def spectrum(self, scenes: Scenes, jacobians: bool) -> WideLight:
-        return self.fused(self._mixture.spectrum, scenes, (jacobians,))
-
-    def amf(self, scenes: Scenes, node: int) -> np.ndarray:
-        return self.fused(self._mixture.amf, scenes, (node,))
-
-    def amf_spread(self, scenes: Scenes) -> np.ndarray:
-        return self.fused(self._mixture.amf_spread, scenes)

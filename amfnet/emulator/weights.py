@@ -12,10 +12,10 @@ from pydantic import ValidationError
 
 from amfnet._runtime.files import shipped
 from amfnet.emulator.basis import SpectralBasis
-from amfnet.emulator.engine import Engine, GraphEngine, Result
+from amfnet.emulator.engine import Engine, FusedEngine, GraphEngine, Result
 from amfnet.emulator.light import FloorLight, Opinions, WideLight
 from amfnet.emulator.metadata import FORMAT_VERSION, Metadata
-from amfnet.emulator.mixture import FusedEngine, Mixture
+from amfnet.emulator.mixture import StoredMixture
 from amfnet.emulator.onnx_file import check_file, file_identity, is_sealed
 from amfnet.emulator.stored import Stored
 from amfnet.errors import InputError
@@ -105,7 +105,7 @@ def _engine(content: bytes, path: Path) -> tuple[Metadata, Engine]:
         metadata = Metadata.parse(stored.strings, path)
         if int(stored.strings["format_version"]) == FORMAT_VERSION:
             with suppress(ValidationError):  # A later amfnet may add keys to the recipe.
-                return metadata, FusedEngine(Mixture(stored, metadata))
+                return metadata, FusedEngine(StoredMixture(stored, metadata))
     graph = GraphEngine(content, path)
     return Metadata.parse(graph.strings, path), graph
 

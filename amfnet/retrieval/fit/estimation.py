@@ -7,7 +7,7 @@ means x_a and standard deviations sigma. S is the covariance of the result. It i
 triangular and D diagonal.
 
 The sums over the channels are float32, and the equations are solved in float64. Rounding then leaves an error
-in proportion to the whole step, which a second step from its end takes out. A vector holds all the unknowns.
+in proportion to the whole step, which ``refine`` takes out. A vector holds all the unknowns.
 """
 
 import math
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from amfnet._runtime.compiled import step
+from amfnet._runtime.linear import combined, dot
 from amfnet._runtime.vectors import (
     LANES,
     aligned,
@@ -36,6 +37,8 @@ _TAIL_SIGMAS = 3.0
 #: The diagonal of K' W K is raised by this share, a little more than rounding can take away. So S stays
 #: positive where few channels leave the unknowns all but alike.
 _RIDGE = 3e-7
+#: One round is enough, unless few channels are left.
+_MOST_REFINEMENTS, _REFINED = 20, 1e-5
 
 
 class Covariance(NamedTuple):
@@ -128,6 +131,35 @@ def step_from(covariance: Covariance, pull: Any, departure: Any, sigma: Any) -> 
     Beyond the unknowns the three vectors must be finite, and sigma not 0.
     """
     return times(covariance, double(pull) - double(departure) / sigma / sigma)
+
+
+@step
+def refine(
+    covariance: Covariance,
+    linearised: np.ndarray,
+    weights: np.ndarray,
+    departure: np.ndarray,
+    sigma: np.ndarray,
+    change: np.ndarray,
+    left: np.ndarray,
+    pull: np.ndarray,
+) -> None:
+    """Add to a step, ``change``, the steps from where it ends, until the first unknown stands still.
+
+    ``left`` (channel,) and ``pull`` (LANES,) are room to work in.
+    """
+    unknowns = len(linearised) - 1
+    for _ in range(_MOST_REFINEMENTS):
+        for i in range(0, weights.size, LANES):
+            residual = load(linearised, unknowns, i) - combined(change, linearised, 0, unknowns, i)
+            store(load(weights, i) * residual, left, i)
+        for u in range(unknowns):
+            pull[u] = dot(linearised, u, left)
+        so_far, first = load(change, 0), change[0]
+        further = step_from(covariance, load(pull, 0), load(departure, 0) + so_far, load(sigma, 0))
+        store(so_far + further, change, 0)
+        if not abs(change[0] - first) > _REFINED:
+            break
 
 
 @step

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfnet._runtime.compiled import compiled
+from amfnet._runtime.compiled import compiled, step
 from amfnet._runtime.elementary import log
 from amfnet._runtime.linear import copy, floats, maximum
 from amfnet._runtime.vectors import LANES, absolute, aligned, load, padded, store, total, where_greater, zero
@@ -31,6 +31,16 @@ def clipped(signal: np.ndarray) -> np.ndarray:
     return highest
 
 
+@step
+def _ceiling(light: np.ndarray) -> np.float32:
+    """The value of the ``clipped`` channels; infinite if there are none."""
+    highest, count = maximum(light), zero()
+    for i in range(0, light.size, LANES):
+        positive = where_greater(load(light, i), 0, load(light, i), 0)  # NaN is not
+        count += where_greater(highest, positive, 0, 1)
+    return highest if total(count) > 1 else np.float32(math.inf)
+
+
 @compiled
 def _logarithms(
     radiance: np.ndarray,
@@ -42,35 +52,27 @@ def _logarithms(
     stated: np.ndarray,
 ) -> None:
     """Radiance and noise are (scanline, row, channel), and ``noise`` has no scanlines if there is none."""
-    light, sigma, logarithms, is_good = work[0], work[1], work[2], work[3]
+    light, sigma, logarithms, equal_weights, noise_weights = work[0], work[1], work[2], work[3], work[4]
     for line in range(radiance.shape[0]):
         for row in range(radiance.shape[1]):
             copy(radiance[line, row], light)
             if len(noise):
                 copy(noise[line, row], sigma)
-            highest, below_highest = maximum(light), zero()
-            for i in range(0, light.size, LANES):
-                below_highest += where_greater(
-                    highest, where_greater(load(light, i), 0, load(light, i), 0), 1, 0
-                )
-            ceiling = highest if light.size - total(below_highest) > 1 else np.float32(math.inf)
-
-            good = known = zero()
+            ceiling, good, with_noise = _ceiling(light), zero(), zero()
             for i in range(0, light.size, LANES):
                 # Dividing first keeps the logarithm small, where float32 is fine enough.
                 logarithm = log(load(light, i) * load(per_reference, row, i))
-                sound = where_greater(
-                    math.inf, absolute(logarithm), where_greater(ceiling, load(light, i), 1, 0), 0
-                )
+                is_finite = where_greater(math.inf, absolute(logarithm), 1, 0)
+                is_good = where_greater(ceiling, load(light, i), is_finite, 0)
                 ratio = load(light, i) / load(sigma, i)
-                weight = where_greater(_GREATEST_WEIGHT, ratio * ratio, ratio * ratio * sound, 0)
-                weight = where_greater(ratio, 0, weight, 0)
-                good, known = good + sound, known + where_greater(weight, 0, 1, 0)
+                weight = where_greater(ratio, 0, is_good * ratio * ratio, 0)
+                weight = where_greater(_GREATEST_WEIGHT, weight, weight, 0)
+                good, with_noise = good + is_good, with_noise + where_greater(weight, 0, 1, 0)
                 store(logarithm, logarithms, i)
-                store(sound, is_good, i)
-                store(weight, work, 4, i)
-            stated[row, line] = len(noise) > 0 and total(known) >= LEAST_GOOD_SHARE * total(good)
-            own_weights = work[4] if stated[row, line] else is_good
+                store(is_good, equal_weights, i)
+                store(weight, noise_weights, i)
+            stated[row, line] = len(noise) > 0 and total(with_noise) >= LEAST_GOOD_SHARE * total(good)
+            own_weights = noise_weights if stated[row, line] else equal_weights
             for i in range(0, light.size, LANES):
                 store(where_greater(load(own_weights, i), 0, load(logarithms, i), 0), logarithms, i)
             copy(logarithms, values[row, line])

@@ -15,6 +15,9 @@ def _solve(linearised, weights, priors, rooted, equations, covariance, results, 
     store(estimation.invert(equations, 1.0, priors[1], covariance), results, 0, 0)
     pull = load(equations, len(linearised) - 1, 0)
     store(estimation.step_from(covariance, pull, load(priors, 0, 0), load(priors, 1, 0)), results, 1, 0)
+    estimation.refine(
+        covariance, linearised, weights, priors[0], priors[1], results[1], leverages, results[2]
+    )
     for i in range(0, weights.size, LANES):
         store(estimation.leverage(covariance, linearised, load(weights, i), i), leverages, i)
 
@@ -24,11 +27,15 @@ def solved(jacobian, weights, residual, departure, sigma):
     unknowns, channels = jacobian.shape
     linearised, padded_weights = aligned(unknowns + 1, padded(channels)), aligned(padded(channels))
     linearised[:, :channels], padded_weights[:channels] = np.vstack([jacobian, residual]), weights
-    priors, results, leverages = np.ones((2, LANES), np.float32), np.zeros((2, LANES)), 0 * padded_weights
+    priors, results, leverages = (
+        np.ones((2, LANES), np.float32),
+        np.zeros((3, LANES), np.float32),
+        0 * padded_weights,
+    )
     priors[:, :unknowns], found = (departure, sigma), Covariance.new(unknowns)
     room = room_for_equations(unknowns, padded(channels))
     _solve(linearised, padded_weights, priors, *room, found, results, leverages)
-    triangle, (variances, step) = found.triangle[:, :unknowns], results[:, :unknowns]
+    triangle, (variances, step) = found.triangle[:, :unknowns], results[:2, :unknowns]
     return step, variances, triangle.T * found.per_pivot[:unknowns] @ triangle, leverages[:channels]
 
 
@@ -54,11 +61,11 @@ def reference(jacobian, weights, residual, departure, sigma):
 @pytest.mark.parametrize(("unknowns", "channels"), [(1, 1), (5, 20), (24, 135), (30, 64)])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_step_is_the_least_squares_solution_of_measurement_and_prior(seed, unknowns, channels):
-    jacobian, weights, residual, departure, sigma = given = problem(seed, unknowns, channels)
+    *_, sigma = given = problem(seed, unknowns, channels)
     step, variances, covariance, leverages = solved(*given)
-    step += solved(jacobian, weights, residual - step @ jacobian, departure + step, sigma)[0]  # refined
     expected_step, expected_covariance, expected_leverages = reference(*given)
-    assert step / sigma == pytest.approx(expected_step, rel=1e-5, abs=1e-5)
+    rounding = np.finfo(np.float32).eps * np.abs(expected_step).max()  # of the residual, in float32
+    assert step / sigma == pytest.approx(expected_step, rel=1e-5, abs=1e-5 + rounding)
     assert covariance / np.outer(sigma, sigma) == pytest.approx(expected_covariance, abs=1e-6)
     assert variances / sigma**2 == pytest.approx(np.diag(expected_covariance), abs=1e-6)
     assert leverages == pytest.approx(expected_leverages, abs=1e-5)

@@ -23,9 +23,10 @@ from amfnet.retrieval.ozone.iteration import solve
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.nodes import NodeModel
 from amfnet.retrieval.ozone.joint.rows import Rows
+from amfnet.retrieval.ozone.joint.rules import LEAST_RAMAN_SHARE
 from amfnet.retrieval.ozone.joint.solver import Progress, Solver, Start
 from amfnet.retrieval.ozone.joint.spectra import Spectra, measured_spectra
-from amfnet.retrieval.ozone.joint.step import LEAST_RAMAN_SHARE, compilation
+from amfnet.retrieval.ozone.joint.step import compilation
 from amfnet.retrieval.ozone.results import BRIGHT_GROUND, OzoneColumns, level2_columns
 from amfnet.retrieval.ozone.sensitivity import ErrorBudget, State, amf_spread
 from amfnet.retrieval.ozone.slant import SlantColumns

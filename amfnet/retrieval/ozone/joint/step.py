@@ -1,4 +1,4 @@
-"""One step of the joint fit, as one compiled kernel: weights, the priors that the spectrum overrules, spikes.
+"""One step of the joint fit, as one compiled kernel.
 
 A pixel's Jacobian stays in the processor's cache from its first use to its last, and is not kept.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from amfnet._runtime.ahead import Ahead
 from amfnet._runtime.compiled import compiled, step
 from amfnet._runtime.fusion.fused import scenes_first
-from amfnet._runtime.linear import combined, copy, dot, floats, maximum
+from amfnet._runtime.linear import combined, copy, dot, floats
 from amfnet._runtime.vectors import (
     LANES,
     absolute,
@@ -27,26 +27,12 @@ from amfnet._runtime.vectors import (
 )
 from amfnet.retrieval.fit import estimation
 from amfnet.retrieval.fit.estimation import Covariance
-from amfnet.retrieval.fit.spikes import LEAST_FREEDOM, is_spike
+from amfnet.retrieval.ozone.joint import rules
 from amfnet.retrieval.ozone.joint import state as unknown
 from amfnet.retrieval.ozone.joint.channels import RESIDUAL, PixelTerms, RowTerms, linearise
 from amfnet.retrieval.ozone.joint.spectra import Block
 
-#: The forward model's own error in ln radiance is counted as noise: a floor, and a share of ozone's optical
-#: depth. The share is how far the measured cross sections stray from their quadratic in temperature.
-MODEL_ERROR, MODEL_ERROR_PER_DEPTH = 3e-4, 2e-3
-#: Such an error is alike across an ozone band, so that finer sampling does not average it away.
-MODEL_ERROR_SPAN_NM = 2.0
-_ALLOWED_MISFIT = 1.5  # chi-square per degree of freedom; beyond it the noise is scaled up
-#: Even a cloud at the tropopause leaves a larger Raman share. A spectrum with less was simulated without
-#: Raman light, and says nothing about clouds.
-LEAST_RAMAN_SHARE = 0.009
-_PLAUSIBLE_CLOUD_SIGMAS = 4.0  # of its prior: how far a cloud may move to explain the Raman share
 _MOST_SPIKES = 8
-_MOST_REFINEMENTS, _REFINED_COLUMN = 20, 1e-5  # One is enough, unless few channels are left.
-_TYPICAL_FREE_UNKNOWNS = 14  # the others stay near their priors
-
-_is_spike = step(is_spike)
 
 
 class Problem(NamedTuple):
@@ -91,14 +77,6 @@ class _Work(NamedTuple):
 
 
 @step
-def _weigh(linearised: np.ndarray, variance: np.ndarray, spacing_nm: float, weights: np.ndarray) -> None:
-    per_depth = max(MODEL_ERROR_SPAN_NM / spacing_nm, 1.0) * MODEL_ERROR_PER_DEPTH * MODEL_ERROR_PER_DEPTH
-    for i in range(0, weights.size, LANES):
-        depth = load(linearised, unknown.COLUMN, i)
-        store(1 / (load(variance, i) + MODEL_ERROR * MODEL_ERROR + per_depth * depth * depth), weights, i)
-
-
-@step
 def _take_off_level(residual: np.ndarray, weights: np.ndarray) -> np.float32:
     """The residual's mean is the polynomial's to fit. Left in, it would swamp the rest in float32."""
     weighted = total_weight = zero()
@@ -111,85 +89,6 @@ def _take_off_level(residual: np.ndarray, weights: np.ndarray) -> np.float32:
     for i in range(0, weights.size, LANES):
         store(load(residual, i) - level, residual, i)
     return level
-
-
-@step
-def _misfit(
-    linearised: np.ndarray, weights: np.ndarray, change: np.ndarray, fitted: float, left: np.ndarray
-) -> float:
-    """Chi-square per degree of freedom of what a step should leave, with so many unknowns ``fitted``."""
-    used = squares = zero()
-    for i in range(0, weights.size, LANES):
-        weight, residual = (
-            load(weights, i),
-            load(linearised, RESIDUAL, i) - combined(change, linearised, 0, RESIDUAL, i),
-        )
-        store(where_greater(weight, 0, residual, 0), left, i)
-        used, squares = used + where_greater(weight, 0, 1, 0), squares + weight * residual * residual
-    return total(squares) / max(total(used) - fitted, 1.0)
-
-
-@step
-def _overrule_priors(
-    sigma: np.ndarray,
-    departure: np.ndarray,
-    change: np.ndarray,
-    variances: np.ndarray,
-    share: float,
-    share_per_hpa: float,
-) -> bool:
-    """Widen the priors that the spectrum contradicts, and say whether it did. A fixed unknown stays fixed."""
-    cloud, scale, widened = unknown.CLOUD_PRESSURE, unknown.RAMAN_SCALE, False
-    # Where the cloud's pressure can explain the Raman share, it must: the scale would take its signal away.
-    plausible = abs(departure[cloud] + change[cloud]) < _PLAUSIBLE_CLOUD_SIGMAS * sigma[cloud]
-    explains = plausible and sigma[cloud] * abs(share_per_hpa) / share > sigma[scale]
-    factor = 1 + departure[scale]
-    found_share = share * (factor + change[scale]) + share_per_hpa * factor * change[cloud]
-    for u in unknown.HEAVY_TAILED:
-        before = sigma[u]
-        if u == scale and found_share < LEAST_RAMAN_SHARE:
-            sigma[u] = unknown.FREE
-        elif before > np.float32(unknown.FIXED) and not (u == scale and explains):
-            sigma[u] = estimation.widened_sigma(before, departure[u] + change[u], variances[u])
-        widened |= sigma[u] > before
-    return widened
-
-
-@step
-def _spike(
-    covariance: Covariance,
-    linearised: np.ndarray,
-    weights: np.ndarray,
-    trust: float,
-    left: np.ndarray,
-    deviations: np.ndarray,
-) -> int:
-    """The channel of the worst spike, by the rule of ``fit.spikes``; -1 if there is none.
-
-    The channel with the largest residual need not be the culprit, where one pulls the fit to itself. So if
-    any stands out, the leverages are counted too.
-    """
-    largest = np.float32(0)
-    for with_leverage in range(2):
-        count = total_weight = chi_squared = zero()
-        for i in range(0, weights.size, LANES):
-            weight = load(weights, i)
-            squares = weight * load(left, i) * load(left, i)
-            count, total_weight = count + where_greater(weight, 0, 1, 0), total_weight + weight
-            chi_squared += squares
-            store(squares, deviations, i)
-            if with_leverage:
-                free = 1 - estimation.leverage(covariance, linearised, trust * weight, i)
-                store(squares / where_greater(free, LEAST_FREEDOM, free, LEAST_FREEDOM), deviations, i)
-        largest = maximum(deviations)
-        if not _is_spike(
-            largest, total(chi_squared), total(count), total(total_weight), _TYPICAL_FREE_UNKNOWNS
-        ):
-            return -1
-    for channel in range(deviations.size):
-        if deviations[channel] == largest:
-            return channel
-    return -1
 
 
 @step
@@ -221,7 +120,7 @@ def _steps(
 ) -> None:
     linearised, rooted, equations, channels, unknowns = work
     weights, left, by_share, spare = channels[0], channels[1], channels[2], channels[3]
-    departure, by_unknown, lanes = unknowns[0], unknowns[1], lane_numbers()
+    departure, by_unknown = unknowns[0], unknowns[1]
     for p in order:
         row, place = problem.row[p], problem.place[p]
         inside, dimness = rows.in_doas_window[row], spectra.dimness[place]
@@ -229,15 +128,16 @@ def _steps(
         linearise(
             rows, row, pixels, p, problem.state[p], spectra.log_ratio[place], dimness, linearised, by_share
         )
-        _weigh(linearised, spectra.variance[place], rows.spacing_nm, weights)
-        for i in range(0, weights.size if problem.narrow[p] else 0, LANES):
-            store(load(weights, i) * load(inside, i), weights, i)
+        rules.weigh(linearised, spectra.variance[place], rows.spacing_nm, weights)
+        if problem.narrow[p]:
+            for i in range(0, weights.size, LANES):
+                store(load(weights, i) * load(inside, i), weights, i)
         level = _take_off_level(linearised[RESIDUAL], weights)
         copy(problem.departure[p], departure)
 
         for spikes in range(_MOST_SPIKES + 1):
             estimation.form_equations(linearised, weights, rooted, equations)
-            store(1, sigma, 0)
+            store(1, sigma, 0)  # for the places beyond the unknowns
             copy(problem.sigma[p], sigma)
             # Solve; again if priors are overruled; and with less trust in the noise, if there is a misfit.
             trust = 1.0
@@ -248,14 +148,14 @@ def _steps(
                 if trust < 1:
                     break
                 fitted = unknown.N_UNKNOWNS - total(load(variances, 0) / prior / prior)
-                misfit = _misfit(linearised, weights, change, fitted, left)
+                misfit = rules.misfit(linearised, weights, change, fitted, left)
                 share = pixels.raman_share[p], pixels.share_per_hpa[p]
-                if attempt == 0 and _overrule_priors(sigma, departure, change, variances, *share):
+                if attempt == 0 and rules.overrule_priors(sigma, departure, change, variances, *share):
                     continue
-                if not misfit > _ALLOWED_MISFIT:
+                if not misfit > rules.ALLOWED_MISFIT:
                     break
-                trust = _ALLOWED_MISFIT / misfit
-            channel = _spike(covariance, linearised, weights, trust, left, spare)
+                trust = rules.ALLOWED_MISFIT / misfit
+            channel = rules.spike(covariance, linearised, weights, trust, left, spare)
             if channel < 0 or spikes == _MOST_SPIKES:
                 break
             weights[channel] = 0
@@ -263,23 +163,12 @@ def _steps(
             weights, left, inside, dimness
         )
 
-        # Further steps from the same equations take out what rounding left of the first.
-        for _ in range(_MOST_REFINEMENTS):
-            for i in range(0, weights.size, LANES):
-                residual = load(linearised, RESIDUAL, i) - combined(change, linearised, 0, RESIDUAL, i)
-                store(trust * load(weights, i) * residual, spare, i)
-            for u in range(unknown.N_UNKNOWNS):
-                by_unknown[u] = dot(linearised, u, spare)
-            so_far, column = load(change, 0), change[unknown.COLUMN]
-            further = estimation.step_from(
-                covariance, load(by_unknown, 0), load(departure, 0) + so_far, load(sigma, 0)
-            )
-            store(so_far + further, change, 0)
-            if not abs(change[unknown.COLUMN] - column) > _REFINED_COLUMN:
-                break
+        for i in range(0, weights.size, LANES):
+            store(trust * load(weights, i), weights, i)
+        estimation.refine(covariance, linearised, weights, departure, sigma, change, spare, by_unknown)
         change[unknown.LEVEL] += level
 
-        cloud = where_greater(absolute(lanes - unknown.CLOUD_PRESSURE), 0, 0, 1)
+        cloud = where_greater(absolute(lane_numbers() - unknown.CLOUD_PRESSURE), 0, 0, 1)
         store(estimation.times(covariance, double(cloud)), solved.with_cloud, p, 0)
         store(0, by_unknown, 0)
         copy(pixels.column_gradient[p], by_unknown)
@@ -287,7 +176,7 @@ def _steps(
 
         # The gain W K S h of each channel, and from it those at the nodes.
         for i in range(0, weights.size, LANES):
-            gain = trust * load(weights, i) * combined(solved.response[p], linearised, 0, RESIDUAL, i)
+            gain = load(weights, i) * combined(solved.response[p], linearised, 0, RESIDUAL, i)
             store(gain, spare, i)
             store(gain * load(by_share, i), by_share, i)
         for node in range(solved.by_radiance.shape[1]):

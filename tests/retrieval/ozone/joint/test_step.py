@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from amfnet.retrieval.ozone.joint import rules, step
 from amfnet.retrieval.ozone.joint import state as unknown
-from amfnet.retrieval.ozone.joint import step
 from amfnet.retrieval.ozone.joint.spectra import Block
 from tests.retrieval.ozone.joint.test_channels import CHANNELS, NODES, POSITION, linearised, terms
 
@@ -25,8 +25,8 @@ def case(left, narrow=False):
 
 
 def weights_of(jacobian):
-    alike = step.MODEL_ERROR_SPAN_NM / 0.2
-    return 1 / (NOISE**2 + step.MODEL_ERROR**2 + alike * (step.MODEL_ERROR_PER_DEPTH * jacobian[0]) ** 2)
+    alike = rules.MODEL_ERROR_SPAN_NM / 0.2
+    return 1 / (NOISE**2 + rules.MODEL_ERROR**2 + alike * (rules.MODEL_ERROR_PER_DEPTH * jacobian[0]) ** 2)
 
 
 def optimal(jacobian, weights, left, problem, sigma):
