@@ -1,10 +1,13 @@
 """The compiled step, against optimal estimation written out in double precision."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from amfnet.retrieval.ozone.joint import rules, step
 from amfnet.retrieval.ozone.joint import state as unknown
+from amfnet.retrieval.ozone.joint.solver import Solver
 from amfnet.retrieval.ozone.joint.spectra import Block
 from tests.retrieval.ozone.joint.test_channels import CHANNELS, NODES, POSITION, linearised, terms
 
@@ -108,6 +111,28 @@ def test_a_heavy_tailed_prior_gives_way_and_a_fixed_one_does_not():
     assert step.solve_step(*arguments).step[0, unknown.SO2] == pytest.approx(2.0, abs=0.05)
     arguments[3].sigma[0, unknown.SO2], arguments[3].departure[0, unknown.SO2] = unknown.FIXED, 0
     assert step.solve_step(*arguments).step[0, unknown.SO2] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_bounded_step_is_the_fit_with_the_cloud_held_at_the_ground_or_the_top(side):
+    cloud, others = unknown.CLOUD_PRESSURE, np.arange(unknown.N_UNKNOWNS) != unknown.CLOUD_PRESSURE
+    left = noise(0.8 * NOISE) + 0.02 * side * case(0)[1][cloud]
+    arguments, jacobian, _ = case(left)
+    problem, solved, room_hpa = arguments[3], step.solve_step(*arguments), 0.004
+    assert side * solved.step[0, cloud] > room_hpa
+
+    domain = {"pressure_hpa": (500 - room_hpa, 1050)}
+    solver = Solver(SimpleNamespace(weights=SimpleNamespace(domain=domain)), *[None] * 4)
+    pixels = SimpleNamespace(cloud_pressure_hpa=np.array([500.0]), pressure_hpa=np.array([500 + room_hpa]))
+    found = solver._bounded_step(SimpleNamespace(pixels=pixels, is_scene=False), 0 * problem.state, solved)[0]
+
+    rest = problem._replace(departure=problem.departure[:, others])
+    held_left = left - side * room_hpa * jacobian[cloud]
+    change, covariance = optimal(
+        jacobian[others], weights_of(jacobian), held_left, rest, problem.sigma[0, others]
+    )
+    assert found[cloud] == pytest.approx(side * room_hpa)
+    assert (found[others] - change) / np.sqrt(np.diag(covariance)) == pytest.approx(0, abs=0.003)
 
 
 def test_a_nan_stays_in_its_pixel():
