@@ -5,12 +5,31 @@ from typing import Any
 import numpy as np
 
 from amfnet._runtime.compiled import step
-from amfnet._runtime.vectors import LANES, greatest, item, load, store, total, where_greater, zero
+from amfnet._runtime.vectors import (
+    LANES,
+    aligned,
+    greatest,
+    item,
+    load,
+    padded,
+    store,
+    total,
+    where_greater,
+    zero,
+)
 
 
 def floats(values: np.ndarray) -> np.ndarray:
     """In the one type and layout that kernels take, so that each is compiled once."""
     return np.require(values, np.float32, ["C", "W"])
+
+
+def in_vectors(values: np.ndarray) -> np.ndarray:
+    """Float32, with zeros up to a whole number of vectors along the last axis."""
+    size = values.shape[-1]
+    wider = aligned(*values.shape[:-1], padded(size))
+    wider[..., :size] = values
+    return wider
 
 
 @step

@@ -195,14 +195,20 @@ def expert_inputs(aerosol: int) -> np.ndarray:
     return choice
 
 
-def as_rows(scenes: Scenes) -> tuple[Scenes, Air]:
-    """The arguments of ``describe``, for scenes given as totals or as profiles."""
+def whole_layers(scenes: Scenes) -> tuple[Scenes, Array, Array]:
+    """The scenes as rows, and the ozone and temperature of their layers (11, n): their own, or TOMS V7's."""
     rows = scenes.replace(**{name: getattr(scenes, name)[None].astype(float) for name in SCALARS})
     ozone = scenes.ozone_du.T.astype(float)
     terms = v7_terms(ozone.sum(axis=0, keepdims=True), rows.latitude_deg)
     layers = v7_layers("ozone", terms) if len(ozone) == 1 else ozone
     given = scenes.temperature_k
     temperature = v7_layers("temperature", terms) if given is None else given.T.astype(float)
+    return rows, layers, temperature
+
+
+def as_rows(scenes: Scenes) -> tuple[Scenes, Air]:
+    """The arguments of ``describe``, for scenes given as totals or as profiles."""
+    rows, layers, temperature = whole_layers(scenes)
     return rows, Air(above_floor(layers, rows.pressure_hpa), temperature)
 
 

@@ -3,7 +3,6 @@
 Both take their equations from ``features``, ``domain``, ``gate`` and ``light``.
 """
 
-import json
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -12,18 +11,9 @@ import numpy as np
 from amfnet._runtime.fusion.tracing import affine, weighted_sum
 from amfnet.emulator import gate
 from amfnet.emulator.basis import NODE_325_5
-from amfnet.emulator.domain import Familiarity, checked_temperatures, void
+from amfnet.emulator.domain import checked_temperatures, void
 from amfnet.emulator.encoding import Encoding
-from amfnet.emulator.features import (
-    Air,
-    Array,
-    Features,
-    above_floor,
-    describe,
-    expert_inputs,
-    v7_layers,
-    v7_terms,
-)
+from amfnet.emulator.features import Air, Array, Features, above_floor, describe, expert_inputs, whole_layers
 from amfnet.emulator.light import (
     FloorLight,
     Opinions,
@@ -38,8 +28,7 @@ from amfnet.emulator.perceptron import Perceptron
 from amfnet.emulator.recipe import Network, Recipe, Sides
 from amfnet.emulator.regions import REGIONS, Region
 from amfnet.emulator.stored import Stored
-from amfnet.physics.layers import N_LAYERS
-from amfnet.physics.scenes import SCALARS, Scenes
+from amfnet.physics.scenes import Scenes
 
 
 class _Described(NamedTuple):
@@ -62,8 +51,7 @@ class StoredMixture:
     def __init__(self, stored: Stored, metadata: Metadata) -> None:
         self._stored, self._bases = stored, metadata.bases
         self._recipe = Recipe.model_validate(metadata.recipe)
-        self._encoding = Encoding.from_json(stored.strings["encoding"])
-        self._familiarity = Familiarity(*map(np.array, json.loads(stored.strings["familiarity"])))
+        self._encoding, self._familiarity = stored.encoding(), stored.familiarity()
         self._expert = cache(self._read_expert)
         self._gate = gate.GateNetwork(*(stored.constant(f"gate.{name}") for name in gate.GateNetwork._fields))
 
@@ -76,16 +64,12 @@ class StoredMixture:
         return network.after(*self._encoding.scaling.entry(expert_inputs(region.aerosol)))
 
     def _described(self, scenes: Scenes) -> _Described:
-        rows = scenes.replace(**{name: getattr(scenes, name)[None] for name in SCALARS})
-        ozone = scenes.ozone_du.T
-        total = ozone.sum(axis=0, keepdims=True)
-        terms = v7_terms(total, rows.latitude_deg)
-        layers = ozone if len(ozone) == N_LAYERS else v7_layers("ozone", terms)
-        given = scenes.temperature_k
-        temperature = v7_layers("temperature", terms) if given is None else checked_temperatures(given.T)
+        rows, layers, temperature = whole_layers(scenes)
+        if scenes.temperature_k is not None:
+            temperature = checked_temperatures(temperature)
         features = describe(rows, Air(above_floor(layers, rows.pressure_hpa), temperature))
         distance = self._familiarity.distance(layers)
-        blank = void(self._recipe, rows, total, distance, features)
+        blank = void(self._recipe, rows, scenes.ozone_du.T.sum(axis=0, keepdims=True), distance, features)
 
         inputs = gate.gate_inputs(rows.latitude_deg, rows.viewing_zenith_deg)
         zones = self._gate.zone_weights(inputs, gate.windows(self._recipe, inputs), len(gate.ZONES))
@@ -106,7 +90,7 @@ class StoredMixture:
 
     def _side(self, scenes: _Described, name: str) -> Array:
         """The targets of a network that serves all regions."""
-        encoding = Encoding.from_json(self._stored.strings[f"encoding.{name}"])
+        encoding = self._stored.encoding(name)
         network = self._network(f"sides.{name}", 0, getattr(self._recipe.sides or Sides(), name))
         return _decoded(encoding, network.after(*encoding.scaling.entry())(scenes.features.inputs))
 

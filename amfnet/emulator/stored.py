@@ -3,6 +3,7 @@
 They are picked out of its protobuf messages here, as importing the ``onnx`` package takes a second.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +12,8 @@ import numpy as np
 from google.protobuf.empty_pb2 import Empty
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from amfnet.emulator.domain import Familiarity
+from amfnet.emulator.encoding import Encoding
 from amfnet.emulator.recipe import Network
 
 # The numbers of the fields in onnx.proto.
@@ -56,3 +59,10 @@ class Stored:
             np.vstack([self.constant(f"{name}.{member}.{index}.{part}") for part in "wb"])
             for index in range(shape.depth + 1)
         ]
+
+    def encoding(self, side: str | None = None) -> Encoding:
+        """That of the experts, or of a side network. Format 1 stored another."""
+        return Encoding.from_json(self.strings[f"encoding.{side}" if side else "encoding"])
+
+    def familiarity(self) -> Familiarity:
+        return Familiarity(*map(np.array, json.loads(self.strings["familiarity"])))

@@ -7,8 +7,6 @@ import numpy as np
 import torch
 
 from amfnet._runtime.files import atomic_path
-from amfnet.emulator.domain import Familiarity
-from amfnet.emulator.encoding import Encoding
 from amfnet.emulator.metadata import Metadata
 from amfnet.emulator.recipe import Network, Recipe, Sides
 from amfnet.emulator.regions import NAMES
@@ -50,8 +48,7 @@ def _gate(stored: Stored, width: int) -> Gate:
 
 
 def _side(stored: Stored, name: str, shape: Network) -> Learned:
-    encoding = Encoding.from_json(stored.strings[f"encoding.{name}"])
-    return Learned(encoding, _ensemble(stored, f"sides.{name}", 1, shape))
+    return Learned(stored.encoding(name), _ensemble(stored, f"sides.{name}", 1, shape))
 
 
 def load_weights(path: Path) -> Mixture:
@@ -65,8 +62,7 @@ def load_weights(path: Path) -> Mixture:
         encoding, familiarity = old.encoding(), old.familiarity()
         bags, distilled = ([old.converted(networks) for networks in kind] for kind in (bags, distilled))
     else:
-        encoding = Encoding.from_json(stored.strings["encoding"])
-        familiarity = Familiarity(*map(np.array, json.loads(stored.strings["familiarity"])))
+        encoding, familiarity = stored.encoding(), stored.familiarity()
     sides = None
     if recipe.wide:
         shapes = recipe.sides or Sides()

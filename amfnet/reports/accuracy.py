@@ -11,19 +11,14 @@ from amfnet.physics.climatology import Climatology
 from amfnet.physics.scenes import Scenes
 from amfnet.physics.surface import pressure_at_height
 from amfnet.plot.style import COLOURS, figure_style
-from amfnet.reports.error_table import statistics_table
+from amfnet.reports.error_table import SCENE_LABELS, statistics_table
 from amfnet.reports.page import Part, Picture, Section, write_report
 from amfnet.reports.realistic import realistic_section
 from amfnet.validation import amf_errors
 from amfnet.validation.amf_errors import Bench, statistics, varied
 from amfnet.validation.closed_loop import ALGORITHMS, CLOUD_FRACTIONS, SLITS_NM, closed_loop
 
-_LABELS = {
-    "solar_zenith_deg": "Solar zenith angle (°)",
-    "viewing_zenith_deg": "Viewing zenith angle (°)",
-    "relative_azimuth_deg": "Relative azimuth (°)",
-    "albedo": "Albedo",
-    "pressure_hpa": "Floor pressure (hPa)",
+_LABELS = SCENE_LABELS | {
     "ozone_du": "Ozone (DU)",
     "latitude_deg": "Latitude (°)",
     "land_fraction": "Land fraction",

@@ -11,7 +11,7 @@ from amfnet.emulator.box import BoxWeights
 from amfnet.physics import box_air
 from amfnet.physics.box_scenes import BoxRequest, BoxScenes
 from amfnet.plot.style import figure_style
-from amfnet.reports.error_table import statistics_table
+from amfnet.reports.error_table import SCENE_LABELS, statistics_table
 from amfnet.reports.page import Part, Picture, Section, check_folder, write_report
 from amfnet.rt.box_model import LayerLight
 from amfnet.validation import box_errors
@@ -19,12 +19,7 @@ from amfnet.validation.amf_errors import statistics
 from amfnet.validation.box_errors import PROFILES, QUANTITIES, SZA_LIMIT_DEG
 
 _VIEWS = 10  # of each atmosphere: they cost little more than one
-_LABELS = {
-    "solar_zenith_deg": "Solar zenith angle (°)",
-    "viewing_zenith_deg": "Viewing zenith angle (°)",
-    "relative_azimuth_deg": "Relative azimuth (°)",
-    "albedo": "Albedo",
-    "pressure_hpa": "Floor pressure (hPa)",
+_LABELS = SCENE_LABELS | {
     "wavelength_nm": "Wavelength (nm)",
     "ozone_du": "Ozone (DU)",
     "aerosol_od": "Aerosol optical depth",

@@ -1,8 +1,17 @@
-"""The tables of errors in the reports on accuracy."""
+"""What the reports on accuracy share: the tables of errors, and the names of the inputs."""
 
 import pandas as pd
 
 from amfnet.reports.page import Table
+
+#: Of the inputs that ozone AMFs and box AMFs both have.
+SCENE_LABELS = {
+    "solar_zenith_deg": "Solar zenith angle (°)",
+    "viewing_zenith_deg": "Viewing zenith angle (°)",
+    "relative_azimuth_deg": "Relative azimuth (°)",
+    "albedo": "Albedo",
+    "pressure_hpa": "Floor pressure (hPa)",
+}
 
 
 def statistics_table(frame: pd.DataFrame, caption: str, decimals: int = 3) -> Table:

@@ -54,9 +54,8 @@ class Program(NamedTuple):
     #: (instruction, 6): the operation; where in ``registers`` it starts and ends, and how many each target
     #: takes; where its ``numbers`` start, and how many each target takes
     instructions: np.ndarray
-    registers: (
-        np.ndarray
-    )  #: for each target its own, then its sources; in a MATRIX the sources, then the targets
+    #: for each target its own, then its sources; in a MATRIX the sources, then the targets
+    registers: np.ndarray
     numbers: np.ndarray
     loads: np.ndarray  #: (input, 3): a register, and the array and the quantity in it that fill it
     stores: np.ndarray  #: likewise for the outputs

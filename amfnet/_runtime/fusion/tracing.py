@@ -59,8 +59,6 @@ class Tape:
 class Traced(NDArrayOperatorsMixin):
     """Takes arithmetic and indexing, and what is in _UFUNCS and _FUNCTIONS."""
 
-    dtype = np.dtype(np.float32)
-
     def __init__(self, tape: Tape, values: np.ndarray) -> None:
         self.tape, self.values, self.shape = tape, values, np.shape(values)
 

@@ -24,12 +24,12 @@ class _LazyArray(BackendArray):
             key = indexing.BasicIndexer(
                 tuple(slice(0) if range(size)[p] == range(0) else p for p, size in parts)
             )
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._get)
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self.part)
 
     def __deepcopy__(self, memo: dict) -> "_LazyArray":
         return self
 
-    def _get(self, key: tuple) -> np.ndarray:
+    def part(self, key: tuple) -> np.ndarray:
         picked = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
         spans = [part if isinstance(part, range) else range(part, part + 1) for part in picked]
         shape = [len(part) for part in picked if isinstance(part, range)]
@@ -47,8 +47,8 @@ def lazy_variable(
     return xr.Variable(tuple(dims), indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array)), attrs)
 
 
-def reader_of(variable: xr.Variable) -> Callable[[Key], np.ndarray] | None:
-    """The ``read`` of a ``lazy_variable``; None for any other, and once it is indexed, loaded or changed."""
+def _untouched(variable: xr.Variable) -> _LazyArray | None:
+    """The array of a ``lazy_variable``; None for any other, and once it is indexed, loaded or changed."""
     array: Any = variable._data
     for wrapper in (indexing.MemoryCachedArray, indexing.CopyOnWriteArray):
         array = array.array if isinstance(array, wrapper) else None
@@ -56,15 +56,19 @@ def reader_of(variable: xr.Variable) -> Callable[[Key], np.ndarray] | None:
         return None
     sizes = zip(array.key.tuple, array.array.shape, strict=True)
     whole = all(isinstance(part, slice) and range(size)[part] == range(size) for part, size in sizes)
-    return array.array.read if whole else None
+    return array.array if whole else None
+
+
+def reader_of(variable: xr.Variable) -> Callable[[Key], np.ndarray] | None:
+    """The ``read`` of a ``lazy_variable`` that is still as it was made."""
+    array = _untouched(variable)
+    return None if array is None else array.read
 
 
 def part_of(variable: xr.Variable, key: Key) -> np.ndarray:
     """``variable[key].values``. xarray's own way to a lazy variable takes longer than many a read."""
-    if read := reader_of(variable):
-        shape = [len(range(size)[part]) for part, size in zip(key, variable.shape, strict=True)]
-        return np.asarray(read(key), variable.dtype).reshape(shape)
-    return variable[key].compute().values
+    array = _untouched(variable)
+    return variable[key].compute().values if array is None else array.part(key)
 
 
 def derived(function: Callable[..., np.ndarray], *inputs: xr.Variable, **attrs: Any) -> xr.Variable:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amfnet._runtime.vectors import aligned, padded
+from amfnet._runtime.linear import floats, in_vectors
 from amfnet.physics.raman import redistribute
 from amfnet.physics.ring import filling_in
 from amfnet.physics.slit import Convolution
@@ -100,8 +100,8 @@ def _model(series: np.ndarray, sun: np.ndarray, polynomial: np.ndarray, fitted: 
     orthonormal = (to_amounts.mT @ by_term.reshape(*by_term.shape[:2], -1)).reshape(by_term.shape)
     orthonormal[:, :, 0] = vectors[..., degrees:].mT
     both = np.concatenate([orthonormal, sun.mT[:, None]], axis=1) * fitted[:, None, None]
-    along_channels = (_padded(values) for values in (both, vectors[..., :degrees].mT, polynomial[..., 1]))
-    return Model(*along_channels, _float32(to_amounts))  # type: ignore[call-arg]
+    along_channels = (in_vectors(values) for values in (both, vectors[..., :degrees].mT, polynomial[..., 1]))
+    return Model(*along_channels, floats(to_amounts))  # type: ignore[call-arg]
 
 
 def references(setup: FitSetup, calibration: Calibration, convolve: Convolution) -> References:
@@ -125,26 +125,14 @@ def references(setup: FitSetup, calibration: Calibration, convolve: Convolution)
     reddest = np.where(fitted, calibration.wavelength_nm, 0).max(axis=1, keepdims=True)
     return References(
         fitted=fitted,
-        log_sun=_float32(log_sun[..., 0] + np.nan_to_num(calibration.log_response)),
-        terms=_float32(terms[..., 0]),
+        log_sun=floats(log_sun[..., 0] + np.nan_to_num(calibration.log_response)),
+        terms=floats(terms[..., 0]),
         model=_model(series[:, :, : terms.shape[2]], sun, polynomial, fitted),
         fuller_model=_model(series, sun, polynomial, fitted),
-        fuller_span=_float32(span[..., :-1]),
-        offset_signature=_float32(span[..., -1]),
+        fuller_span=floats(span[..., :-1]),
+        offset_signature=floats(span[..., -1]),
         reach_nm=reach_nm,
-        leverage=_float32(np.square(span[..., : unknowns.shape[-1]]).sum(axis=-1)),
-        brightness=_float32(fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM)),
-        atlas_rms=_float32(np.where(calibration.usable & calibration.from_atlas, calibration.rms, 0)),
+        leverage=floats(np.square(span[..., : unknowns.shape[-1]]).sum(axis=-1)),
+        brightness=floats(fitted & (calibration.wavelength_nm >= reddest - _BRIGHTNESS_CHANNELS_NM)),
+        atlas_rms=floats(np.where(calibration.usable & calibration.from_atlas, calibration.rms, 0)),
     )
-
-
-def _float32(values: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(values, np.float32)
-
-
-def _padded(values: np.ndarray) -> np.ndarray:
-    """Float32, with zeros up to a whole number of the kernel's vectors."""
-    channels = values.shape[-1]
-    wider = aligned(*values.shape[:-1], padded(channels))
-    wider[..., :channels] = values
-    return wider

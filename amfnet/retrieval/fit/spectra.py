@@ -7,7 +7,7 @@ import numpy as np
 
 from amfnet._runtime.compiled import compiled, step
 from amfnet._runtime.elementary import log
-from amfnet._runtime.linear import copy, floats, maximum
+from amfnet._runtime.linear import copy, floats, in_vectors, maximum
 from amfnet._runtime.vectors import LANES, absolute, aligned, load, padded, store, total, where_greater, zero
 from amfnet.physics.records import Record
 
@@ -94,9 +94,8 @@ def log_spectra(
     rows, scanlines, channels = radiance.shape
     if noise is not None and noise.shape != radiance.shape:  # The kernel would reach beyond it.
         raise ValueError(f"noise of shape {noise.shape} does not suit spectra of {radiance.shape}")
-    per_reference = aligned(rows, padded(channels))
     with np.errstate(all="ignore"):
-        per_reference[:, :channels] = np.where(fitted, np.exp(-log_reference), 0)
+        per_reference = in_vectors(np.where(fitted, np.exp(-log_reference), 0))
         light = floats(radiance.swapaxes(0, 1))
         sigma = light[:0] if noise is None else floats(noise.swapaxes(0, 1))
     values, weights = (

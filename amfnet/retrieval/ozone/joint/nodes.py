@@ -48,9 +48,8 @@ class NodeModel:
         linear = linear_light(self._weights, pixels, ozone.profile_du)
         light, by_pressure = linear.light, linear.by_cloud_pressure
         log_incoming = (light.log_radiance + np.log(light.raman_share)) * incoming_share
-        changes_du = np.concatenate(
-            [ozone.by_column[:, None], ozone.modes], axis=1
-        ).T  # (layer, unknown, pixel)
+        # (layer, unknown, pixel)
+        changes_du = np.concatenate([ozone.by_column[:, None], ozone.modes], axis=1).T
         by_ozone = contracted(changes_du[:, :, None], linear.by_layer[:, None])
         others = [linear.by_temperature, by_pressure.log_radiance, light.raman_share, by_pressure.raman_share]
         terms = PixelTerms(

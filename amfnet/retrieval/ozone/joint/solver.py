@@ -77,7 +77,7 @@ class Solver:
     kernels: bool
 
     def _totals(self, start: Start, state: np.ndarray) -> np.ndarray:
-        total = start.total_du * np.exp(state[:, unknown.COLUMN], dtype=np.float32)
+        total = start.total_du * np.exp(state[:, unknown.COLUMN])
         return np.clip(total, *self.algorithm.weights.domain["ozone_du"])
 
     def apriori(self, start: Start, state: np.ndarray) -> np.ndarray:
@@ -86,7 +86,7 @@ class Solver:
 
     def profile(self, start: Start, state: np.ndarray, apriori: np.ndarray) -> np.ndarray:
         """The state's profiles (pixel, layer) in DU: the a priori plus the modes, with no negative layer."""
-        reshaped = apriori + np.einsum("pm,pml->pl", state[:, unknown.SHAPE].astype(np.float32), start.modes)
+        reshaped = apriori + np.einsum("pm,pml->pl", state[:, unknown.SHAPE], start.modes)
         reshaped = np.maximum(reshaped, _LEAST_LAYER * apriori)
         return reshaped * (apriori.sum(axis=1) / reshaped.sum(axis=1))[:, None]
 
@@ -94,10 +94,10 @@ class Solver:
         """The pixels at this state. A scene of snow or ice keeps the measured brightness as it rises."""
         assert start.pixels.temperature_k is not None
         least_hpa, _ = self.algorithm.weights.domain["pressure_hpa"]
-        pressure = start.pixels.cloud_pressure_hpa + state[:, unknown.CLOUD_PRESSURE].astype(np.float32)
+        pressure = start.pixels.cloud_pressure_hpa + state[:, unknown.CLOUD_PRESSURE]
         pixels = start.pixels.replace(
             cloud_pressure_hpa=np.clip(pressure, least_hpa, start.pixels.pressure_hpa),
-            temperature_k=start.pixels.temperature_k + state[:, unknown.TEMPERATURE, None].astype(np.float32),
+            temperature_k=start.pixels.temperature_k + state[:, unknown.TEMPERATURE, None],
         )
         lifted = np.flatnonzero(start.is_scene & (pixels.cloud_pressure_hpa < pixels.pressure_hpa))
         if not lifted.size:

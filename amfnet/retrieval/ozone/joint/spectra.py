@@ -8,7 +8,7 @@ import numpy as np
 
 from amfnet._runtime.compiled import compiled
 from amfnet._runtime.elementary import exp
-from amfnet._runtime.linear import floats
+from amfnet._runtime.linear import floats, in_vectors
 from amfnet._runtime.vectors import LANES, aligned, load, store, total, where_greater, zero
 from amfnet.physics.records import Record
 from amfnet.retrieval.fit.doas import Fit, by_pixel
@@ -25,9 +25,8 @@ class Block(NamedTuple):
 
     log_ratio: np.ndarray  #: ln(radiance / irradiance); 0 in a bad channel
     variance: np.ndarray  #: of the log ratio, from noise; infinite in a bad channel
-    dimness: (
-        np.ndarray
-    )  #: the spectrum's mean radiance in the DOAS window, over the channel's; 0 in a bad one
+    #: the spectrum's mean radiance in the DOAS window, over the channel's; 0 in a bad one
+    dimness: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -93,16 +92,13 @@ def measured_spectra(
     ``in_doas_window`` is padded. Where no noise is stated it is taken to be shot noise, of the size of the
     DOAS fit's residual.
     """
-    rows, scanlines, channels = radiance.shape
+    rows, scanlines, _ = radiance.shape
     measured = log_spectra(radiance, noise, log_sun, fitted, pad=True)
     log_ratio, weights = (
         values.reshape(rows * scanlines, -1) for values in (measured.values, measured.weights)
     )
-    block, sun = (
-        Block(log_ratio, weights, aligned(*weights.shape, zeroed=False)),
-        aligned(*in_doas_window.shape),
-    )
-    sun[:, :channels] = np.exp(log_sun)
+    block = Block(log_ratio, weights, aligned(*weights.shape, zeroed=False))
+    sun = in_vectors(np.exp(log_sun))
     unstated_variance = np.where(measured.noise_stated, 0, np.maximum(doas.rms, _LEAST_NOISE) ** 2)
     _variances(
         block, sun, in_doas_window, floats(unstated_variance.ravel()), aligned(sun.shape[1] + 2 * LANES)
